@@ -1,0 +1,89 @@
+"""What a driver needs from a bus. `chiplight.buses.linux` and `chiplight.sim` both provide it.
+
+Every call blocks, and raises `OSError` when the bus fails.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+SPI_MESSAGE_BYTES = 4096
+
+
+class BusError(OSError):
+    """A bus cannot be used. The message gives the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class GpioLine:
+    """A GPIO by line name (`chip` is None), or by offset on a chip's name, path or label."""
+
+    chip: str | None
+    line: int | str
+
+    def __str__(self) -> str:
+        return f"{self.chip}:{self.line}" if self.chip else str(self.line)
+
+
+@dataclass(frozen=True)
+class PwmChannel:
+    """A hardware PWM output, by `pwmchipN` or by the name of the device behind it."""
+
+    chip: str
+    channel: int
+
+    def __str__(self) -> str:
+        return f"{self.chip}:{self.channel}"
+
+
+class Spi(Protocol):
+    """Mode 0, 8-bit words, MSB first. A call is one frame, of `SPI_MESSAGE_BYTES` at most."""
+
+    def transfer(self, data: bytes, speed_hz: int) -> bytes:
+        """Send `data` and return the bytes clocked in meanwhile."""
+
+    def write(self, data: bytes, speed_hz: int) -> None:
+        """Send `data` and ignore what comes in."""
+
+
+class I2c(Protocol):
+    """An I2C adapter. A call moves 32 data bytes at most."""
+
+    def write(self, address: int, register: int, data: bytes) -> None: ...
+
+    def read(self, address: int, register: int, length: int) -> bytes: ...
+
+
+class OutputPin(Protocol):
+    def set(self, high: bool) -> None: ...
+
+
+class InputPin(Protocol):
+    """An input with a pull-up, for an open-drain signal."""
+
+    def is_high(self) -> bool: ...
+
+    def went_low(self, within_s: float) -> bool:
+        """Whether the pin is low now, or falls within the next `within_s` seconds."""
+
+
+class Pwm(Protocol):
+    def set(self, period_ns: int, high_ns: int) -> None:
+        """Run with the pin high for `high_ns` of each period, and low for the rest."""
+
+
+class Buses(Protocol):
+    """Opens and owns a board's buses. Asking twice for one gives the same object."""
+
+    def spi(self, path: str) -> Spi: ...
+
+    def i2c(self, path: str) -> I2c: ...
+
+    def output(self, line: GpioLine, high: bool) -> OutputPin:
+        """Claim `line`. It starts at the level given; a later call leaves its level alone."""
+
+    def input(self, line: GpioLine) -> InputPin: ...
+
+    def pwm(self, channel: PwmChannel) -> Pwm: ...
+
+    def close(self) -> None:
+        """Release everything, leaving the outputs as they are where the system allows."""

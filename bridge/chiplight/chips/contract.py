@@ -1,0 +1,165 @@
+"""What the daemon knows of any chip: capabilities, frames and reports, never part numbers."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Protocol
+
+from chiplight.buses import Buses, GpioLine, PwmChannel
+from chiplight.slope import Slope, SlopeRun
+
+Settings = Mapping[str, Any]
+"""One entry of `chips:`, validated, with defaults filled in."""
+
+
+class ChipError(OSError):
+    """A chip does not answer as its datasheet says. The message gives the cause and the remedy."""
+
+
+class Sense(StrEnum):
+    """What a chip, as wired, can tell. The values are the keys of its MQTT state."""
+
+    OPEN = "open"
+    SHORT = "short"
+    LED_OPEN = "led_open"
+    ISET_SHORT = "iset_short"
+    ERROR = "error"  # an error pin that cannot say why it is active
+    THERMAL_WARNING = "thermal_warning"
+    THERMAL_SHUTDOWN = "thermal_shutdown"
+    RESETS = "resets"
+
+
+@dataclass(frozen=True)
+class Output:
+    """How one channel is used."""
+
+    limit_ma: float
+    """Never exceeded, not even within a PWM pulse."""
+    full_ma: float
+    """The mean current wanted at level 1; at most `limit_ma`."""
+
+
+Outputs = Mapping[int, Output]
+"""The channels in use, by index. Every other channel stays off."""
+
+
+@dataclass(frozen=True)
+class LedFrame:
+    levels: Sequence[float]
+    """Each channel's share of its `full_ma`, from 0 to 1. Only 0 is dark."""
+    slopes: Mapping[int, SlopeRun] = field(default_factory=dict)
+    """Slopes from `fit_slope` for the chip to run; the channel's level is their full scale."""
+
+
+@dataclass(frozen=True)
+class LcdFrame:
+    segments: frozenset[tuple[int, int]] = frozenset()
+    """The (SEG, COM) crossings to light."""
+    on: bool = True
+    blink_hz: float = 0
+
+
+Frame = LedFrame | LcdFrame
+
+
+@dataclass(frozen=True)
+class Report:
+    """What one chip had to say since the report before."""
+
+    error: str | None = None
+    """Why the chip is out of reach, with the remedy. It then needs `start` again."""
+    checked: frozenset[int] = frozenset()
+    """The channels that were lit, so that `open` and `short` are a verdict on them."""
+    open: frozenset[int] = frozenset()
+    short: frozenset[int] = frozenset()
+    flags: Mapping[Sense, bool] = field(default_factory=dict)
+    """Chip-wide verdicts; an absent key is no verdict. Thermal ones are already confirmed."""
+    was_reset: bool = False
+
+
+class Bank(Protocol):
+    """The chips of one family on one device node. Calls block, and come from one thread.
+
+    Arguments and results are keyed by chip id. Raising `OSError` fails every chip of the bank;
+    a `Report` with `error` fails one.
+    """
+
+    def start(self, frames: Mapping[str, Frame]) -> Mapping[str, Report]:
+        """Bring these chips from any state to their frames, without blinking a healthy one."""
+
+    def show(self, frames: Mapping[str, Frame]) -> Mapping[str, Report]:
+        """Write what changed. Only chips with something to say need a report."""
+
+    def poll(self, chip_ids: Collection[str]) -> Mapping[str, Report]:
+        """Read and clear faults, mend what differs and refresh the rest. Called once a second."""
+
+
+@dataclass(frozen=True)
+class Leds:
+    """The capability of sinking LED current."""
+
+    channels: tuple[str, ...]
+    default_ma: float
+    """An output's limit where no `max_current_ma` is set; 0 if unknown."""
+    most_ma: float
+    least_ma: float
+    """The range of limits that the chip, as wired, can hold."""
+    currents: Callable[[Outputs, Sequence[float]], Sequence[float]]
+    """The mean milliamps that a frame's levels really give on each channel, after rounding."""
+    dimmable: bool = True
+    fit_slope: Callable[[Slope], Slope | None] | None = None
+    """The slope as the chip would round it, or None where the chip cannot express it."""
+    package_w: float | None = None
+    """What the package sheds at 25 °C ambient, where the datasheet says."""
+    junction_c: float = 150
+    """The temperature at which `package_w` has fallen to zero."""
+    ignore_short: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class Lcd:
+    """The capability of driving segment glass."""
+
+    segs: range
+    coms: range
+    blink_hz: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Chip:
+    """A configured chip. Making one touches no hardware."""
+
+    id: str
+    part: str
+    maker: str
+    device: str
+    settings: Settings
+    leds: Leds | None = None
+    lcd: Lcd | None = None
+    senses: frozenset[Sense] = frozenset()
+    pins: Mapping[str, GpioLine | PwmChannel] = field(default_factory=dict)
+    """The host pins that it takes, by config key. Only chips of one bank may share one."""
+    needs_own_controller: bool = False
+    """It has no chip select, and would obey traffic meant for another device."""
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """Why a chip's config key cannot stand beside the rest of its bank, with the remedy."""
+
+    chip_id: str
+    key: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Family:
+    """Parts that can share a device node: one line of the registry."""
+
+    schemas: Mapping[str, Mapping[Any, Any]]
+    """The voluptuous keys of each `type`, besides those that all chips have."""
+    describe: Callable[[Settings], Chip]
+    conflicts: Callable[[Sequence[Chip]], Iterable[Conflict]]
+    """Checks the chips that are configured on one device node."""
+    open: Callable[[Sequence[Chip], Mapping[str, Outputs], Buses], Bank]
+    """Claims the node and pins, and sends nothing yet."""
