@@ -1,0 +1,209 @@
+"""All lights and groups of a bridge."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.lights.commands import read_command
+from chiplight.lights.effects import (
+    LEVEL_BAR,
+    NO_EFFECT,
+    ONE_OFF_SLOPE,
+    EffectSpec,
+    catalogue,
+)
+from chiplight.lights.light import Light, Picture
+from chiplight.lights.settings import LEVEL, SPEED, Settings, to_saved
+from chiplight.lights.spec import LightSpec
+from chiplight.lights.state import published_state, runs_in
+from chiplight.lights.traits import Traits, group_traits
+from chiplight.lights.waveform import level_at, slope_values
+from chiplight.lights.wiring import Abilities
+from chiplight.slope import Slope
+
+Changed = tuple[str, ...]
+"""The ids whose state or picture may have changed: lights first, then their groups."""
+
+_IDENTIFY_SECONDS = 2.0
+_SETTING_OF_FIELD = {
+    "brightness": "brightness",
+    "color": "color",
+    "color_temp": "kelvin",
+    "effect": "effect",
+}
+_SPEED_FIELD = fields.Section({vol.Required("speed"): SPEED})
+_LEVEL_FIELD = fields.Section({vol.Required("level"): LEVEL})
+
+
+@dataclass(frozen=True)
+class _Target:
+    """What an id stands for. A plain light is a group of one."""
+
+    lights: Sequence[Light]
+    traits: Traits
+    transition: float
+
+
+class Lights:
+    """A method that is given an invalid field raises `vol.Invalid` and changes nothing."""
+
+    def __init__(
+        self,
+        specs: Iterable[LightSpec],
+        effects: Iterable[EffectSpec],
+        abilities: Mapping[str, Abilities],
+        previous: "Lights | None" = None,
+    ) -> None:
+        specs, playable = list(specs), catalogue(effects)
+        self._lights: dict[str, Light] = {
+            spec.id: Light(spec, abilities[spec.id], playable) for spec in specs if spec.taps
+        }
+        self._targets: dict[str, _Target] = {}
+        self._groups_of: dict[str, list[str]] = {light_id: [] for light_id in self._lights}
+        for spec in specs:
+            lights = [self._lights[member] for member in spec.members or (spec.id,)]
+            traits = group_traits([light.traits for light in lights])
+            self._targets[spec.id] = _Target(lights, traits, spec.transition)
+            for member in spec.members:
+                self._groups_of[member].append(spec.id)
+        if previous:
+            for light_id in self._lights.keys() & previous._lights.keys():
+                self._lights[light_id].take_over(previous._lights[light_id])
+
+    def command(self, light_id: str, payload: Mapping[str, Any], now: float) -> Changed:
+        target = self._target(light_id)
+        lights = target.lights
+        has_slope = any(light.settings.slope for light in lights)
+        command = read_command(payload, target.traits, has_slope)
+        changes = {name: command[key] for key, name in _SETTING_OF_FIELD.items() if key in command}
+        if "flash" in command:
+            dark_first = any(light.is_lit(now) for light in lights)
+            for light in lights:
+                light.flash(light.settings_with(changes), now, command["flash"], dark_first)
+            return self._changed(lights)
+        starts_effect = command.get("effect", NO_EFFECT) != NO_EFFECT
+        if command.get("state") == "toggle":
+            changes["on"] = not any(light.settings.on for light in lights)
+        elif "state" in command or starts_effect:
+            changes["on"] = command.get("state") != "off"
+        restart = starts_effect and not _can_carry_on(lights, command["effect"])
+        seconds = command.get("transition", target.transition)
+        return self._change(lights, changes, now, seconds, restart)
+
+    def set_speed(self, light_id: str, percent: object, now: float) -> Changed:
+        lights = self._dimmable(light_id, "speed")
+        speed = _SPEED_FIELD({"speed": percent})["speed"]
+        for light in lights:
+            light.set_speed(speed, now)
+        return self._changed(lights)
+
+    def set_level(self, light_id: str, percent: object, now: float) -> Changed:
+        """Turns a strip on as a bar that is `percent` full."""
+        target = self._target(light_id)
+        strips = [light for light in target.lights if light.traits.is_strip]
+        if not strips:
+            raise vol.Invalid(
+                f"{light_id!r} cannot show a level; choose a dimmable light with pixels", ["light"]
+            )
+        changes = _LEVEL_FIELD({"level": percent}) | {"on": True, "effect": LEVEL_BAR}
+        return self._change(strips, changes, now, target.transition, restart=True)
+
+    def run_slope(
+        self, light_id: str, payload: Mapping[str, Any], now: float
+    ) -> tuple[Changed, dict[str, Any]]:
+        """Turns a light on with a one-off slope. `payload` holds only the slope's values."""
+        lights = self._dimmable(light_id, "light")
+        asked = slope_values(payload)
+        # All of a group follows the chip's rounding, so that it keeps one rhythm.
+        fits = (light.fit_slope(asked) for light in lights if light.fit_slope)
+        slope = next(filter(None, fits), asked)
+        changes = {"on": True, "effect": ONE_OFF_SLOPE, "slope": slope}
+        seconds = self._targets[light_id].transition
+        changed = self._change(lights, changes, now, seconds, restart=True)
+        return changed, asdict(slope) | {"runs_in": runs_in(lights)}
+
+    def identify(self, light_id: str, now: float) -> Changed:
+        lights = self._target(light_id).lights
+        for light in lights:
+            light.flash(None, now, _IDENTIFY_SECONDS, dark_first=False)
+        return self._changed(lights)
+
+    def restore(self, saved: Mapping[str, Any], now: float) -> Changed:
+        """Applies each light's `restore:` at once, with whatever of `saved` still fits."""
+        for light_id, light in self._lights.items():
+            light.restore(saved.get(light_id), now)
+        return self._changed(list(self._lights.values()))
+
+    def snapshot(self) -> dict[str, dict[str, Any]]:
+        return {light_id: to_saved(light.settings) for light_id, light in self._lights.items()}
+
+    def state(self, light_id: str) -> dict[str, Any]:
+        target = self._target(light_id)
+        return published_state(target.lights, target.traits)
+
+    def traits(self, light_id: str) -> Traits:
+        return self._target(light_id).traits
+
+    def members(self, light_id: str) -> tuple[str, ...]:
+        return tuple(light.spec.id for light in self._target(light_id).lights)
+
+    def render(self, light_id: str, now: float) -> Picture:
+        """What a light that is not a group shows at `now`. It changes nothing."""
+        return self._lights[light_id].render(now)
+
+    def _target(self, light_id: object) -> _Target:
+        if not isinstance(light_id, str) or light_id not in self._targets:
+            remedy = fields.suggestion(light_id, self._targets)
+            raise vol.Invalid(f"there is no light {fields.quoted(light_id)}; {remedy}", ["light"])
+        return self._targets[light_id]
+
+    def _dimmable(self, light_id: str, field: str) -> list[Light]:
+        lights = [light for light in self._target(light_id).lights if light.dimmable]
+        if not lights:
+            raise vol.Invalid(
+                f"{light_id!r} is only on or off, and has no effects; choose a dimmable light",
+                [field],
+            )
+        return lights
+
+    def _change(
+        self,
+        lights: Sequence[Light],
+        changes: Mapping[str, Any],
+        now: float,
+        seconds: float,
+        restart: bool,
+    ) -> Changed:
+        moves = [(light, light.settings_with(changes)) for light in lights]
+        if restart and all(_at_start(light, to, now) for light, to in moves if light.dimmable):
+            seconds = 0
+        for light, settings in moves:
+            light.change(settings, now, seconds, restart)
+        return self._changed(lights)
+
+    def _changed(self, lights: Sequence[Light]) -> Changed:
+        ids = [light.spec.id for light in lights]
+        return (*ids, *dict.fromkeys(group for each in ids for group in self._groups_of[each]))
+
+
+def _can_carry_on(lights: Sequence[Light], effect: str) -> bool:
+    """Whether these lights already run `effect` in step, and it is one without an end."""
+    clocks = set()
+    for light in lights:
+        if light.dimmable:
+            playing = light.playing
+            if not playing or light.settings.effect != effect or playing.effect.ends_after:
+                return False
+            clocks.add(playing.clock)
+    return len(clocks) == 1
+
+
+def _at_start(light: Light, settings: Settings, now: float) -> bool:
+    """Whether the light is dark and about to run a slope that starts dark: nothing to fade."""
+    effect = light.effect_of(settings)
+    if not effect or not isinstance(effect.source, Slope):
+        return False
+    return level_at(effect.source, 0)[0] == 0 and not light.is_lit(now)

@@ -1,0 +1,153 @@
+"""The built-in effects, and the user's own from `effects:`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.lights import patterns
+from chiplight.lights.colour import FULL, Canvas
+from chiplight.lights.keyframes import Keyframe, duration, keyframed
+from chiplight.lights.spec import only_key
+from chiplight.lights.waveform import SHARE, SHORTEST_CYCLE, slope_values
+from chiplight.slope import STEPS, Slope
+
+NO_EFFECT = "off"
+ONE_OFF_SLOPE = "slope"
+LEVEL_BAR = "level"
+
+
+@dataclass(frozen=True)
+class EffectSpec:
+    """An effect as data: a slope, or keyframes."""
+
+    id: str
+    slope: Slope | None = None
+    keyframes: tuple[Keyframe, ...] = ()
+    repeat: bool = True
+
+
+@dataclass(frozen=True)
+class Effect:
+    """An effect that is ready to play."""
+
+    source: Slope | patterns.Pattern
+    own_colours: bool = False
+    """It is tinted white at the light's brightness, in place of the light's colour."""
+    ends_after: float | None = None
+    needs_hue: bool = False
+    needs_strip: bool = False
+    follows_speed: bool = True
+
+    def suits(self, canvas: Canvas) -> bool:
+        return (canvas.has_hue or not self.needs_hue) and (canvas.is_strip or not self.needs_strip)
+
+
+def _from_keyframes(*keyframes: Keyframe, repeat: bool = True) -> Effect:
+    return Effect(
+        partial(keyframed, keyframes, repeat),
+        own_colours=any(keyframe.color for keyframe in keyframes),
+        ends_after=None if repeat else duration(keyframes),
+    )
+
+
+def level_bar(percent: float) -> Effect:
+    return Effect(partial(patterns.level_bar, percent), needs_strip=True)
+
+
+# The AN30259C's highest level and shortest step.
+_TOP = 127 / STEPS
+_EDGE = STEPS / 2.4e6
+
+
+def _swell(
+    knee: int, rise: tuple[float, float], fall: tuple[float, float], *totals: float
+) -> Effect:
+    """A slope from dark to the top and back, whose step time changes at level `knee`."""
+    return Effect(Slope(0.0, 0.0, knee / STEPS, _TOP, *rise, *fall, *totals))
+
+
+_BUILT_IN = {
+    # Slow steps near the dark, where the eye sees each one, make linear current look even.
+    "breathe": _swell(31, (0.024, 0.012), (0.012, 0.024), 2.0, 2.0),
+    "slow_breathe": _swell(31, (0.048, 0.024), (0.024, 0.048), 4.0, 4.0),
+    "blink": _swell(127, (_EDGE, _EDGE), (_EDGE, _EDGE), 0.5, 0.5),
+    "fast_blink": _swell(127, (_EDGE, _EDGE), (_EDGE, _EDGE), 0.125, 0.125),
+    "heartbeat": _swell(31, (0.001, 0.0005), (0.002, 0.012), 0.125, 0.875),
+    "beacon": _swell(31, (0.004, _EDGE), (_EDGE, 0.008), 0.5, 2.5),
+    "colorloop": Effect(patterns.colorloop, own_colours=True, needs_hue=True),
+    "candle": Effect(patterns.candle, own_colours=True),
+    "strobe": _from_keyframes(Keyframe(1, hold=0.035), Keyframe(0, hold=0.065)),
+    "sunrise": _from_keyframes(
+        Keyframe(0.2, (255, 30, 0), time=150),
+        Keyframe(0.45, (255, 110, 10), time=150),
+        Keyframe(0.75, (255, 180, 80), time=150),
+        Keyframe(1, (255, 230, 190), time=150),
+        repeat=False,
+    ),
+    "rainbow": Effect(patterns.rainbow, own_colours=True, needs_hue=True, needs_strip=True),
+    "chase": Effect(patterns.chase, needs_strip=True),
+    "wipe": Effect(patterns.wipe, needs_strip=True),
+    "scan": Effect(patterns.scan, needs_strip=True),
+    "twinkle": Effect(patterns.twinkle, needs_strip=True),
+    LEVEL_BAR: level_bar(100),
+}
+
+
+def catalogue(specs: Iterable[EffectSpec]) -> dict[str, Effect]:
+    """Every effect by name, the built-in ones first."""
+    return _BUILT_IN | {
+        spec.id: Effect(spec.slope)
+        if spec.slope
+        else _from_keyframes(*spec.keyframes, repeat=spec.repeat)
+        for spec in specs
+    }
+
+
+def _effect_id(value: object) -> str:
+    name = fields.identifier(value)
+    if name in (*_BUILT_IN, NO_EFFECT, ONE_OFF_SLOPE):
+        raise vol.Invalid(f"{name!r} is a built-in effect; choose another id")
+    return name
+
+
+_KEYFRAME_KEYS = fields.Section(
+    {
+        vol.Optional("level"): SHARE,
+        vol.Optional("color"): vol.All(
+            fields.ListOf(fields.Integer(0, FULL), 3, 3), vol.Coerce(tuple)
+        ),
+        vol.Optional("time"): fields.Number(0, 86400, "s"),
+        vol.Optional("hold"): fields.Number(0, 86400, "s"),
+    }
+)
+
+
+def _keyframes(value: object) -> tuple[Keyframe, ...]:
+    entries = fields.ListOf(_KEYFRAME_KEYS, least=1, most=256)(value)
+    keyframes = tuple(Keyframe(**entry) for entry in entries)
+    if duration(keyframes) < SHORTEST_CYCLE:
+        raise vol.Invalid(
+            f"the keyframes take no time; add a time or hold of {SHORTEST_CYCLE} s or more"
+        )
+    return keyframes
+
+
+EFFECT_KEYS = fields.Section(
+    {
+        vol.Required("id"): _effect_id,
+        vol.Optional("slope"): slope_values,
+        vol.Optional("keyframes"): _keyframes,
+        vol.Optional("repeat"): fields.boolean,
+    }
+)
+
+
+def effect_spec(value: object) -> EffectSpec:
+    """Validates one entry of `effects:`."""
+    entry = EFFECT_KEYS(value)
+    if only_key(entry, ("slope", "keyframes")) == "slope" and not entry.get("repeat", True):
+        raise vol.Invalid("a slope always repeats; remove this, or use keyframes", ["repeat"])
+    return EffectSpec(**entry)

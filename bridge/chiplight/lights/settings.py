@@ -1,0 +1,71 @@
+"""What a light has been told, and how that is saved."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.lights.colour import FULL
+from chiplight.lights.effects import NO_EFFECT
+from chiplight.lights.waveform import slope_values
+from chiplight.slope import Slope
+
+BRIGHTNESS = fields.Integer(1, FULL, hint="state OFF is for darkness")
+BYTE = fields.Integer(0, FULL)
+# Home Assistant passes on any temperature that an automation asks for; a light takes its nearest.
+KELVIN = fields.Number(0, 1e9, "K")
+SPEED = fields.Number(10, 1000, hint="percent")
+LEVEL = fields.Number(0, 100, hint="percent")
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """A light's state. The field names are the keys of the saved state, so they must not change.
+
+    What the light does not have is None.
+    """
+
+    on: bool = False
+    brightness: int = FULL
+    color: tuple[int, ...] | None = None
+    kelvin: int | None = None
+    effect: str = NO_EFFECT
+    speed: float = 100
+    level: float | None = None
+    """Where the level bar stands."""
+    slope: Slope | None = None
+    """The last one-off slope."""
+
+
+_READERS: dict[str, Callable[[Any], object]] = {
+    "on": fields.boolean,
+    "brightness": BRIGHTNESS,
+    "color": fields.ListOf(BYTE, least=3, most=4),
+    "kelvin": KELVIN,
+    "effect": fields.identifier,
+    "speed": SPEED,
+    "level": LEVEL,
+    "slope": slope_values,
+}
+
+
+def to_saved(settings: Settings) -> dict[str, Any]:
+    return {
+        key: list(value) if isinstance(value, tuple) else value
+        for key, value in asdict(settings).items()
+        if value is not None
+    }
+
+
+def from_saved(saved: object) -> dict[str, Any]:
+    """The fields of a saved entry that are sound. Damage to one does not cost the others."""
+    sound = {}
+    if isinstance(saved, Mapping):
+        for key, read in _READERS.items():
+            if saved.get(key) is not None:
+                with suppress(vol.Invalid):
+                    sound[key] = read(saved[key])
+    return sound

@@ -1,0 +1,32 @@
+"""What a light or group offers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from chiplight.lights.spec import MONO, RGB, RGBW, TUNABLE_WHITE
+
+ON_OFF = "onoff"
+MODES = {MONO: "brightness", TUNABLE_WHITE: "color_temp", RGB: "rgb", RGBW: "rgbw"}
+_POOREST_FIRST = (ON_OFF, *MODES.values())
+
+
+@dataclass(frozen=True)
+class Traits:
+    color_mode: str
+    """Home Assistant's name: onoff, brightness, color_temp, rgb or rgbw."""
+    effects: tuple[str, ...] = ()
+    """With `off` first. An on/off light has none."""
+    kelvin_range: tuple[int, int] | None = None
+    is_strip: bool = False
+
+
+def group_traits(members: Sequence[Traits]) -> Traits:
+    """The richest member's colours, and the effects that all dimmable members have."""
+    lists = [member.effects for member in members if member.effects] or [()]
+    ends = [kelvin for member in members for kelvin in member.kelvin_range or ()]
+    return Traits(
+        max((member.color_mode for member in members), key=_POOREST_FIRST.index),
+        tuple(name for name in lists[0] if all(name in other for other in lists)),
+        (min(ends), max(ends)) if ends else None,
+        any(member.is_strip for member in members),
+    )

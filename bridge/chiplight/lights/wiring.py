@@ -1,0 +1,60 @@
+"""From a light's pixels to its outputs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from chiplight.lights.colour import Canvas, Frame
+from chiplight.lights.spec import MONO, LightSpec
+from chiplight.slope import Slope
+
+FitSlope = Callable[[Slope], Slope | None]
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What a light's hardware can do."""
+
+    dimmable: bool
+    first_steps: Sequence[float]
+    """Each tap's smallest level that is not dark."""
+    fit_slope: FitSlope | None = None
+
+
+class Wiring:
+    """Hands each tap its part of a frame."""
+
+    def __init__(self, spec: LightSpec, abilities: Abilities) -> None:
+        if len(abilities.first_steps) != len(spec.taps):
+            raise ValueError(f"light {spec.id!r} needs one first step for each of its taps")
+        self.dimmable = spec.dimmable and abilities.dimmable
+        if self.dimmable:
+            self.canvas = Canvas(spec.colours, spec.gamma, spec.taps[-1].pixel + 1, spec.is_strip)
+            width = len(spec.colours)
+            slots = [tap.pixel * width + spec.colours.index(tap.colour) for tap in spec.taps]
+        else:
+            self.canvas = Canvas(MONO, spec.gamma)
+            slots = [0] * len(spec.taps)
+        self._width = len(self.canvas.colours)
+        self._taps = [
+            (slot, slot // self._width, step / 2)
+            for slot, step in zip(slots, abilities.first_steps, strict=True)
+        ]
+
+    def levels(self, frame: Frame) -> list[float]:
+        """A level for each tap.
+
+        Chips round every level above 0 up to their first step, which would turn a dim orange
+        yellow. So a tap under half that step goes dark, unless it is at least half as strong as
+        the strongest of its pixel: that keeps brightness 1 lit, and a dim white white.
+        """
+        width = self._width
+        if width == 1:
+            return [frame[slot] for slot, _, _ in self._taps]
+        if len(frame) == width:
+            peaks = [max(frame)]
+        else:
+            peaks = list(map(max, *[frame[colour::width] for colour in range(width)]))
+        return [
+            level if (level := frame[slot]) >= faintest or level + level >= peaks[pixel] else 0.0
+            for slot, pixel, faintest in self._taps
+        ]
