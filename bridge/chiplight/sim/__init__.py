@@ -1,0 +1,9 @@
+"""A simulated board: wire-level chip models behind the protocols of `chiplight.buses`.
+
+The model of chip type `x` is `MODEL` in the module `chiplight.sim.x`.
+"""
+
+from chiplight.sim.board import SimBoard
+from chiplight.sim.model import Violation
+
+__all__ = ["SimBoard", "Violation"]

@@ -1,0 +1,47 @@
+"""What lies between the board's open ports and its chips, and the course of one bus call."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from chiplight.buses import BusError
+from chiplight.sim.link import Link
+from chiplight.sim.model import Bench, HostPin, Violation
+from chiplight.sim.netlist import Netlist
+
+KEPT_VIOLATIONS = 100
+
+Node = str | HostPin
+
+
+class Backplane:
+    def __init__(self, bench: Bench, changed: Callable[[], None]) -> None:
+        self.bench = bench
+        self.changed = changed
+        self.netlist = Netlist((), bench)
+        self.links: dict[Node, Link] = {}
+        self.ports: dict[Node, object] = {}
+        self.violations: list[Violation] = []
+        self.healed = threading.Condition(bench.lock)
+
+    @contextmanager
+    def call(self, node: Node, port: object) -> Iterator[Link]:
+        """Run one call under the lock, then raise what the chips objected to."""
+        with self.bench.lock:
+            link = self.links[node]
+            self.healed.wait_for(lambda: not link.hung)
+            if self.ports.get(node) is not port:
+                raise BusError(f"{node} has been closed. Open it again.")
+            noisy = link.noise is not None
+            try:
+                link.raise_if_failing()
+                yield link
+            finally:
+                flipped = noisy and link.noise is None
+                found = [] if flipped else [Violation(text) for text in self.bench.complaints]
+                self.bench.complaints.clear()
+                self.violations += found
+                del self.violations[:-KEPT_VIOLATIONS]
+                self.changed()
+            if found:
+                raise found[0]

@@ -1,0 +1,207 @@
+"""What all chip models share: wiring, injected faults, and the currents of LED outputs."""
+
+import random
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+from chiplight.buses import GpioLine, PwmChannel
+
+HostPin = GpioLine | PwmChannel
+
+REQUIRED = object()
+PIN_FAULTS = ("open", "short")
+
+
+class Violation(Exception):  # noqa: N818
+    """The host did what a datasheet forbids. No `OSError`, so it cannot pass for a bus fault."""
+
+
+class Signal(NamedTuple):
+    """What the host drives on a pin. A steady level is high for all or none of the period."""
+
+    period_ns: int
+    high_ns: int
+
+
+@dataclass
+class Bench:
+    """The surroundings that the models of one board have in common."""
+
+    clock: Callable[[], float]
+    lock: threading.RLock = field(default_factory=threading.RLock)
+    signals: dict[HostPin, Signal] = field(default_factory=dict)
+    complaints: list[str] = field(default_factory=list)
+
+    def share_at(self, pin: HostPin | None, *, high: bool) -> float | None:
+        """The share of time that an enable input is at its active level; None while it floats.
+
+        An input with no host pin is tied to that level.
+        """
+        if pin is None:
+            return 1.0
+        if pin not in self.signals:
+            return None
+        period_ns, high_ns = self.signals[pin]
+        return (high_ns if high else period_ns - high_ns) / period_ns
+
+
+class Model(ABC):
+    """One chip. The board holds `bench.lock` whenever it calls a model."""
+
+    wiring_defaults: ClassVar[Mapping[str, object]]
+    wiring_choices: ClassVar[Mapping[str, Sequence[object]]] = {}
+    input_keys: ClassVar[tuple[str, ...]] = ()  # the wiring keys of pins that the host drives
+    injectable: ClassVar[tuple[str, ...]] = ("brownout", "absent")
+    pins: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, chip_id: str, chip_type: str, wiring: Mapping[str, Any], bench: Bench):
+        self.id = chip_id
+        self.type = chip_type
+        self.wiring = wiring
+        self.bench = bench
+        self.faults: dict[str, set[str | None]] = {fault: set() for fault in self.injectable}
+        self.rng = random.Random(f"{chip_type} {chip_id}")
+        self.power_on()
+
+    @abstractmethod
+    def power_on(self) -> None:
+        """Take the state that the chip has when its supply comes up."""
+
+    @abstractmethod
+    def outputs(self) -> dict[str, Any]:
+        """What the chip shows, ready for JSON."""
+
+    def catch_up(self) -> None:  # noqa: B027
+        """Let the time pass that has gone by since the last call."""
+
+    def settle(self) -> None:  # noqa: B027
+        """React to a change of registers, inputs or faults."""
+
+    def input_changed(self) -> None:
+        self.settle()
+
+    def forbid(self, what: str) -> None:
+        """Report a violation. The board raises it once every chip has had the whole frame."""
+        self.bench.complaints.append(f"{self.id} ({self.type}): {what}")
+
+    def has(self, fault: str) -> bool:
+        return bool(self.faults.get(fault))
+
+    def inject(self, fault: str, pin: str | None, active: bool) -> None:
+        self._check_fault(fault, pin)
+        if fault == "brownout":
+            if active:
+                self.power_on()
+        elif active != (pin in self.faults[fault]):
+            self.faults[fault] ^= {pin}
+            self.fault_changed(fault)
+        self.settle()
+
+    def fault_changed(self, fault: str) -> None:
+        if fault == "absent":
+            self.power_on()
+
+    def snapshot(self) -> dict[str, Any]:
+        faults = [
+            {"fault": fault, "pin": pin}
+            for fault, where in self.faults.items()
+            for pin in (None, *self.pins)
+            if pin in where
+        ]
+        return {"type": self.type, "faults": faults, **self.outputs()}
+
+    def _check_fault(self, fault: str, pin: str | None) -> None:
+        if fault not in self.injectable:
+            raise ValueError(
+                f"The fault {fault!r} does not apply to {self.id} ({self.type}). "
+                f"Use one of: {', '.join(self.injectable)}."
+            )
+        if fault in PIN_FAULTS and pin not in self.pins:
+            raise ValueError(
+                f"The fault {fault!r} needs a pin of {self.id}, and {pin!r} is not one. "
+                f"Use one of: {', '.join(self.pins)}."
+            )
+        if fault not in PIN_FAULTS and pin is not None:
+            raise ValueError(f"The fault {fault!r} affects all of {self.id}. Leave out the pin.")
+
+
+class LedModel(Model):
+    """A chip with current outputs.
+
+    A floating enable input is taken at its worst: it lights nothing, yet counts in `highest_ma`.
+    """
+
+    injectable: ClassVar[tuple[str, ...]] = ("open", "brownout", "absent")
+
+    def __init__(self, chip_id: str, chip_type: str, wiring: Mapping[str, Any], bench: Bench):
+        self._highest_ma = dict.fromkeys(self.pins, 0.0)
+        super().__init__(chip_id, chip_type, wiring, bench)
+
+    @abstractmethod
+    def drive(self) -> Sequence[tuple[float, float]]:
+        """Per pin, the in-pulse mA and the duty that the registers ask for."""
+
+    def enabled_share(self) -> float | None:
+        """The share of time that the outputs are let through; None if that is undefined."""
+        return 1.0
+
+    def currents_ma(self) -> dict[str, float]:
+        """The mean current of each pin."""
+        with self.bench.lock:
+            self.catch_up()
+            share = self.enabled_share() or 0.0
+            return {pin: ma * duty * share for pin, (ma, duty) in self._flowing().items()}
+
+    def peak_ma(self) -> dict[str, float]:
+        """The current of each pin during its pulses."""
+        with self.bench.lock:
+            self.catch_up()
+            enabled = self.enabled_share()
+            return {pin: ma if enabled else 0.0 for pin, (ma, _) in self._flowing().items()}
+
+    @property
+    def highest_ma(self) -> dict[str, float]:
+        """The highest in-pulse current that each pin has had at any instant."""
+        with self.bench.lock:
+            self.catch_up()
+            return dict(self._highest_ma)
+
+    def forget_highest(self) -> None:
+        """Start `highest_ma` again from the currents of this instant."""
+        with self.bench.lock:
+            self.catch_up()
+            self._highest_ma = dict.fromkeys(self.pins, 0.0)
+            self.settle()
+
+    def settle(self) -> None:
+        self.note_pulses(self.drive())
+
+    def note_pulses(self, drive: Sequence[tuple[float, float]]) -> None:
+        if self.has("absent") or self.enabled_share() == 0:
+            return
+        for pin, (ma, duty) in zip(self.pins, drive, strict=True):
+            if duty and ma > self._highest_ma[pin] and pin not in self.faults["open"]:
+                self._highest_ma[pin] = ma
+
+    def outputs(self) -> dict[str, Any]:
+        return {"ma": self.currents_ma()}
+
+    def _flowing(self) -> dict[str, tuple[float, float]]:
+        dead = self.pins if self.has("absent") else self.faults["open"]
+        return {
+            pin: (ma, duty) if duty and pin not in dead else (0.0, 0.0)
+            for pin, (ma, duty) in zip(self.pins, self.drive(), strict=True)
+        }
+
+
+class AlarmModel(Model):
+    """A chip with an open-drain output that the host can read."""
+
+    alarm_key: ClassVar[str]  # the wiring key of that pin
+
+    @abstractmethod
+    def pulls_low(self, within_s: float) -> bool:
+        """Whether the output is low now or falls within `within_s`."""

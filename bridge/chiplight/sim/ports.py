@@ -1,0 +1,114 @@
+"""The host's ends of the simulated buses and pins."""
+
+from dataclasses import dataclass
+
+from chiplight.buses import SPI_MESSAGE_BYTES, GpioLine, PwmChannel
+from chiplight.sim import i2c, spi
+from chiplight.sim.backplane import Backplane
+from chiplight.sim.model import HostPin, Signal
+
+
+@dataclass(eq=False)
+class Port:
+    plane: Backplane
+
+    def forbid(self, node: object, what: str) -> None:
+        self.plane.bench.complaints.append(f"{node}: {what}")
+
+    def drive(self, pin: HostPin, signal: Signal) -> None:
+        self.plane.bench.signals[pin] = signal
+        for chip in self.plane.netlist.inputs.get(pin, ()):
+            chip.input_changed()
+
+
+@dataclass(eq=False)
+class SimSpi(Port):
+    path: str
+
+    def transfer(self, data: bytes, speed_hz: int) -> bytes:
+        data = bytes(data)
+        with self.plane.call(self.path, self) as link:
+            if not 0 < len(data) <= SPI_MESSAGE_BYTES:
+                self.forbid(
+                    self.path, f"a frame has 1 to {SPI_MESSAGE_BYTES} bytes, not {len(data)}"
+                )
+            elif speed_hz <= 0:
+                self.forbid(self.path, f"{speed_hz} Hz is no clock rate")
+            else:
+                link.count(len(data))
+                link.record(data)
+                arrived = link.carry(data)
+                frame = spi.Frame(self.path, arrived, speed_hz, damaged=arrived != data)
+                devices = self.plane.netlist.spi.get(self.path, ())
+                data = spi.exchange(devices, frame, self.plane.bench)
+        return data
+
+    def write(self, data: bytes, speed_hz: int) -> None:
+        self.transfer(data, speed_hz)
+
+
+@dataclass(eq=False)
+class SimI2c(Port):
+    path: str
+
+    def write(self, address: int, register: int, data: bytes) -> None:
+        with self.plane.call(self.path, self) as link:
+            if self._fits(len(data)):
+                link.count(len(data))
+                link.traffic.writes += 1
+                link.record((address, register, bytes(data)))
+                arrived = link.carry(bytes([address, register, *data]), unsent_bits=1)
+                self._chip(arrived[0]).write(arrived[1], arrived[2:])
+
+    def read(self, address: int, register: int, length: int) -> bytes:
+        data = b""
+        with self.plane.call(self.path, self) as link:
+            if self._fits(length):
+                link.count(length)
+                link.traffic.reads += 1
+                arrived = link.carry(bytes([address, register]), unsent_bits=1)
+                data = self._chip(arrived[0]).read(arrived[1], length)
+        return data
+
+    def _chip(self, address: int) -> i2c.I2cModel:
+        return i2c.addressed(self.plane.netlist.i2c.get(self.path, ()), address)
+
+    def _fits(self, length: int) -> bool:
+        if length > i2c.MAX_DATA_BYTES:
+            self.forbid(self.path, f"a call moves {i2c.MAX_DATA_BYTES} bytes at most, not {length}")
+        return length <= i2c.MAX_DATA_BYTES
+
+
+@dataclass(eq=False)
+class SimOutput(Port):
+    line: GpioLine
+
+    def set(self, high: bool) -> None:
+        with self.plane.call(self.line, self):
+            self.drive(self.line, Signal(1, int(high)))
+
+
+@dataclass(eq=False)
+class SimInput(Port):
+    line: GpioLine
+
+    def is_high(self) -> bool:
+        return not self.went_low(0)
+
+    def went_low(self, within_s: float) -> bool:
+        """Answers at once: the models know what the pin is about to do."""
+        with self.plane.call(self.line, self):
+            chips = self.plane.netlist.alarms.get(self.line, ())
+            return any(chip.pulls_low(within_s) for chip in chips)
+
+
+@dataclass(eq=False)
+class SimPwm(Port):
+    channel: PwmChannel
+
+    def set(self, period_ns: int, high_ns: int) -> None:
+        with self.plane.call(self.channel, self):
+            if period_ns > 0 and 0 <= high_ns <= period_ns:
+                self.drive(self.channel, Signal(period_ns, high_ns))
+            else:
+                self.forbid(self.channel, f"cannot be high for {high_ns} ns of {period_ns} ns")
