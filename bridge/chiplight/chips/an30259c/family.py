@@ -1,0 +1,55 @@
+"""The AN30259C's config keys, and what follows from them."""
+
+from collections.abc import Iterator, Sequence
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.chips.an30259c import currents, driver
+from chiplight.chips.an30259c.bank import An30259cBank
+from chiplight.chips.an30259c.pattern import fit_slope
+from chiplight.chips.contract import Chip, Conflict, Family, Leds, Sense, Settings
+
+_KEYS = {
+    vol.Required("i2c"): fields.i2c_device,
+    vol.Optional("address", default=0x30): driver.ADDRESSES,
+    vol.Optional("clkpwm", default="unused"): driver.CLKPWM,
+}
+_LEDS = Leds(
+    channels=currents.CHANNELS,
+    default_ma=currents.RANGES_MA[0],
+    most_ma=currents.RANGES_MA[-1],
+    least_ma=currents.STEPS_MA[-1],  # another output's limit may call for the coarsest range
+    currents=currents.currents,
+    fit_slope=fit_slope,
+    package_w=0.186,
+    junction_c=125,
+)
+
+
+def _describe(settings: Settings) -> Chip:
+    return Chip(
+        id=settings["id"],
+        part="AN30259C",
+        maker="Panasonic",
+        device=settings["i2c"],
+        settings=settings,
+        leds=_LEDS,
+        senses=frozenset({Sense.RESETS}),
+    )
+
+
+def _conflicts(chips: Sequence[Chip]) -> Iterator[Conflict]:
+    owners: dict[int, Chip] = {}
+    leaders = [chip for chip in chips if chip.settings["clkpwm"] == "clock_out"]
+    for chip in chips:
+        address = chip.settings["address"]
+        if (owner := owners.setdefault(address, chip)) is not chip:
+            message = f"{owner.id!r} has address {address:#x} too; strap each chip differently"
+            yield Conflict(chip.id, "address", message)
+    for chip in leaders[1:]:
+        message = f"{leaders[0].id!r} drives the clock already; use clock_in here"
+        yield Conflict(chip.id, "clkpwm", message)
+
+
+FAMILY = Family({"an30259c": _KEYS}, _describe, _conflicts, An30259cBank)

@@ -1,0 +1,116 @@
+"""The BD2808s on one SPI device, as the daemon drives them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from chiplight.buses import Buses, GpioLine
+from chiplight.chips.bd2808.currents import Dimming
+from chiplight.chips.bd2808.driver import Bd2808, Bd2808Bus
+from chiplight.chips.contract import Chip, ChipError, Frame, LedFrame, Outputs, Report, Sense
+from chiplight.chips.shadow import REFRESH_POLLS
+
+
+@dataclass
+class _Member:
+    driver: Bd2808
+    dimming: Dimming
+    readback: bool
+    xerr: GpioLine | None
+    oe: GpioLine | None
+    polls: int
+    lit: bool = False
+    lit_since_poll: bool = False
+    erred_while_lit: bool = False
+
+
+class Bd2808Bank:
+    def __init__(self, chips: Sequence[Chip], outputs: Mapping[str, Outputs], buses: Buses) -> None:
+        self._buses = buses
+        self._bus = Bd2808Bus(buses.spi(chips[0].device), chips[0].settings["speed_hz"])
+        self._members: dict[str, _Member] = {}
+        for index, chip in enumerate(chips):
+            riset_kohm, xerr = chip.settings["riset_kohm"], chip.settings.get("xerr_gpio")
+            self._members[chip.id] = _Member(
+                self._bus.add(
+                    chip.settings["address"], riset_kohm, xerr=buses.input(xerr) if xerr else None
+                ),
+                Dimming(riset_kohm, outputs.get(chip.id, {})),
+                chip.settings["readback"],
+                xerr,
+                chip.settings.get("oe_gpio"),
+                polls=index,  # chips take turns, so that no refresh holds up a frame for long
+            )
+
+    def start(self, frames: Mapping[str, Frame]) -> Mapping[str, Report]:
+        members = {chip_id: self._members[chip_id] for chip_id in frames}
+        for member in members.values():
+            member.driver.forget()
+            member.lit_since_poll = False
+        self.show(frames)
+        # OE is claimed only now: low would blink a lit chip, high could reveal an older picture.
+        for line in {member.oe for member in members.values() if member.oe}:
+            self._buses.output(line, True).set(True)
+        return {chip_id: _clear_flags(member) for chip_id, member in members.items()}
+
+    def show(self, frames: Mapping[str, Frame]) -> Mapping[str, Report]:
+        drivers = []
+        for chip_id, frame in cast(Mapping[str, LedFrame], frames).items():
+            member = self._members[chip_id]
+            codes = member.dimming.codes(frame.levels)
+            member.driver.set_codes(member.dimming.dacs, codes)
+            member.lit = any(codes)
+            member.lit_since_poll |= member.lit
+            drivers.append(member.driver)
+        self._bus.flush(drivers)
+        return {}
+
+    def poll(self, chip_ids: Collection[str]) -> Mapping[str, Report]:
+        reports = {}
+        due = []
+        errors: dict[GpioLine, bool] = {}
+        for chip_id in chip_ids:
+            member = self._members[chip_id]
+            if member.readback:
+                reports[chip_id] = _read_back(member)
+            elif member.xerr:
+                if member.xerr not in errors:
+                    errors[member.xerr] = member.driver.signals_error()
+                reports[chip_id] = _judge_xerr(member, errors[member.xerr])
+            else:
+                reports[chip_id] = Report()
+            member.lit_since_poll = member.lit
+            member.polls += 1
+            # A watched chip is refreshed every time: left dark by a brown-out, it would seem sound.
+            if member.readback or member.xerr or member.polls % REFRESH_POLLS == 0:
+                member.driver.forget()
+                due.append(member.driver)
+        self._bus.flush(due)
+        return reports
+
+
+def _clear_flags(member: _Member) -> Report:
+    """Checks that the chip is there, and drops the flags of the time before."""
+    return Report(error=_read_back(member).error if member.readback else None)
+
+
+def _read_back(member: _Member) -> Report:
+    try:
+        faults = member.driver.read_faults()
+    except ChipError as error:
+        return Report(error=str(error))
+    flags = {Sense.ISET_SHORT: faults.iset_short}
+    if faults.thermal_shutdown is not None:
+        flags[Sense.THERMAL_SHUTDOWN] = faults.thermal_shutdown
+    # A chip that has switched its outputs off cannot vouch for the LEDs.
+    shut_down = faults.iset_short or faults.thermal_shutdown
+    if member.lit_since_poll and (faults.led_open or not shut_down):
+        flags[Sense.LED_OPEN] = faults.led_open
+    return Report(flags=flags)
+
+
+def _judge_xerr(member: _Member, error: bool) -> Report:
+    if member.erred_while_lit and not member.lit and not error:
+        return Report()  # an open LED releases XERR while it is off, mended or not
+    member.erred_while_lit = error and member.lit
+    return Report(flags={Sense.ERROR: error})

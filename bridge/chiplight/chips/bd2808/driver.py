@@ -1,0 +1,211 @@
+"""The stand-alone driver: set currents and duties on chips, then flush their bus."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from chiplight.buses import InputPin, OutputPin, Spi
+from chiplight.chips.arguments import argument
+from chiplight.chips.bd2808 import currents, protocol
+from chiplight.chips.bd2808.currents import CHANNELS, COLOURS
+from chiplight.chips.bd2808.protocol import ALL_CHIPS, LATCH, LATCH_NOW, MODE, SLEEP, packet
+from chiplight.chips.contract import ChipError
+from chiplight.chips.shadow import span_finder
+from chiplight.fields import Choice, Integer, ListOf, Number
+
+ADDRESSES = Integer(0, 63, hint="as strapped on A5 to A0")
+RISET_KOHM = Number(50, 200, "kΩ", "the resistor on ISET")
+SPEEDS = Integer(10_000, 10_000_000, "Hz")
+DEFAULT_SPEED_HZ = 1_000_000
+
+_READ_SPEED_HZ = 500_000  # SDO may lag the clock by 500 ns
+_READ_ATTEMPTS = 2
+_RESET_S = 0.005
+_XERR_WATCH_S = 0.006  # outlasts the slowest PWM period
+_THERMAL_READINGS = 2
+_DUTY = Number(0, 1, "share")
+_COLOUR = Choice({colour: index for index, colour in enumerate(COLOURS)})
+_CHANNEL = Choice({name: index for index, name in enumerate(CHANNELS)})
+_LATCH_ALL = packet(ALL_CHIPS, LATCH, LATCH_NOW)
+_changed_spans = span_finder(bridge=protocol.PACKET_OVERHEAD)
+
+
+@dataclass(frozen=True)
+class Faults:
+    """What a chip has noticed since it was last asked."""
+
+    led_open: bool
+    iset_short: bool
+    thermal_shutdown: bool | None
+    """Whether it is shut down now. None without XERR, or while an ISET short holds XERR low."""
+
+
+class Bd2808Bus:
+    """The clock and data lines that up to 64 chips share."""
+
+    def __init__(self, spi: Spi, speed_hz: int = DEFAULT_SPEED_HZ) -> None:
+        self._spi = spi
+        self._speed_hz = argument("speed_hz", SPEEDS, speed_hz)
+        self._chips: dict[int, Bd2808] = {}
+
+    def add(
+        self,
+        address: int,
+        riset_kohm: float,
+        *,
+        xerr: InputPin | None = None,
+        oe: OutputPin | None = None,
+    ) -> "Bd2808":
+        """A chip on this bus, with every output off. Nothing is sent until `flush`."""
+        address = argument("address", ADDRESSES, address)
+        if address in self._chips:
+            raise ValueError(f"address: {address} is on this bus already; add each chip once")
+        riset_kohm = argument("riset_kohm", RISET_KOHM, riset_kohm)
+        chip = self._chips[address] = Bd2808(self, address, riset_kohm, xerr, oe)
+        return chip
+
+    def flush(self, chips: Iterable["Bd2808"] | None = None) -> None:
+        """Send what changed on these chips (default: all) in one message, and latch it at once."""
+        chips = self._chips.values() if chips is None else chips
+        changed = [chip for chip in chips if chip._wanted != chip._shadow]
+        if not changed:
+            return
+        if len(changed) == 1:
+            packets = changed[0]._packets(latch=True)
+        else:
+            packets = [part for chip in changed for part in chip._packets(latch=False)]
+            packets.append(_LATCH_ALL)
+        self._send(b"".join(packets), changed)
+        for chip in changed:
+            chip._shadow = chip._wanted
+
+    def broadcast(self, duties: Sequence[float]) -> None:
+        """Give every chip on the wires these 24 duties now. Each keeps its own currents."""
+        checked = argument("duties", ListOf(_DUTY, len(CHANNELS), len(CHANNELS)), list(duties))
+        codes = bytes(map(currents.pwm_code, checked))
+        chips = self._chips.values()
+        # Lighting an output is safe only once its DAC holds the current that was asked for.
+        self.flush()
+        self._send(packet(ALL_CHIPS, protocol.PWM, codes + LATCH_NOW), chips)
+        for chip in chips:
+            chip._shadow = chip._wanted = chip._wanted[: -len(codes)] + codes
+
+    def reset(self, chip: "Bd2808 | None" = None) -> None:
+        """Reset one chip, or all on the wires: outputs go off, and currents to one DAC step."""
+        chips = [chip] if chip else list(self._chips.values())
+        self._send(packet(chip._header if chip else ALL_CHIPS, MODE, protocol.SOFT_RESET), chips)
+        for each in chips:
+            each._shadow = each._wanted = bytes(LATCH - MODE)
+        time.sleep(_RESET_S)
+
+    def _send(self, packets: bytes, chips: Iterable["Bd2808"]) -> None:
+        try:
+            self._spi.write(packets + SLEEP, self._speed_hz)
+        except OSError:
+            for chip in chips:
+                chip.forget()
+            raise
+
+    def _read_flags(self, address: int) -> int:
+        request = protocol.status_request(address)
+        for _ in range(_READ_ATTEMPTS):
+            reply = self._spi.transfer(request, min(self._speed_hz, _READ_SPEED_HZ))
+            if (flags := protocol.error_flags(address, reply)) is not None:
+                return flags
+        raise ChipError(
+            f"no BD2808 answers at address {address}; check its supply, its A0 to A5 straps "
+            "and that its SDO alone is wired to MISO, or do without readback"
+        )
+
+
+class Bd2808:
+    """One chip, made by `Bd2808Bus.add`. Settings take effect at the bus's next `flush`."""
+
+    def __init__(
+        self,
+        bus: Bd2808Bus,
+        address: int,
+        riset_kohm: float,
+        xerr: InputPin | None,
+        oe: OutputPin | None,
+    ) -> None:
+        self.address = address
+        self.riset_kohm = riset_kohm
+        self._bus = bus
+        self._xerr = xerr
+        self._oe = oe
+        self._header = protocol.ONE_CHIP | address
+        # Both images run from MODE up to LATCH.
+        self._wanted = bytes(LATCH - MODE)
+        self._shadow: bytes | None = None
+
+    def set_current(self, colour: str, limit_ma: float) -> float:
+        """Set the current of the `r`, `g` or `b` outputs, rounded down. Returns what it will be."""
+        index = argument("colour", _COLOUR, colour)
+        allowed = Number(currents.step_ma(self.riset_kohm), currents.RATED_MA, "mA")
+        code = currents.dac_code(self.riset_kohm, argument("limit_ma", allowed, limit_ma))
+        self._set(protocol.DAC + index, code)
+        return currents.dac_ma(self.riset_kohm, code)
+
+    def set_duty(self, channel: str, duty: float) -> float:
+        """Set the duty of `r0` to `b7`, from 0 to 1. Returns it as the chip rounds it."""
+        index = argument("channel", _CHANNEL, channel)
+        code = currents.pwm_code(argument("duty", _DUTY, duty))
+        self._set(protocol.PWM + index, code)
+        return currents.DUTY_TICKS[code] / currents.PWM_TICKS
+
+    def set_codes(self, dacs: bytes, pwms: bytes) -> None:
+        """Set every register at once, which is the fast way: 3 DAC codes and 24 PWM codes."""
+        if len(dacs) != len(COLOURS) or len(pwms) != len(CHANNELS):
+            raise ValueError(f"got {len(dacs)} DAC and {len(pwms)} PWM codes; give 3 and 24")
+        if SLEEP in pwms:
+            raise ValueError("PWM code 255 would put the chip to sleep; full brightness is 254")
+        if not self._wanted.startswith(dacs, protocol.DAC - MODE):
+            highest = currents.dac_code(self.riset_kohm, currents.RATED_MA)
+            argument("dacs", Integer(0, highest, hint="the chip takes 50 mA at most"), max(dacs))
+        self._wanted = protocol.LATCHED_MODE + dacs + pwms
+
+    def forget(self) -> None:
+        """Have the next flush send every register: a brown-out clears them without a sign."""
+        self._shadow = None
+
+    def enable(self, on: bool) -> None:
+        """Switch all outputs with the OE pin, at once."""
+        if self._oe is None:
+            raise ValueError("this chip has no OE pin; pass oe= when adding it")
+        self._oe.set(on)
+
+    def signals_error(self) -> bool:
+        """Whether XERR is low, or pulses with an open LED's PWM. May take one PWM period."""
+        if self._xerr is None:
+            raise ValueError("this chip has no XERR pin; pass xerr= when adding it")
+        return self._xerr.went_low(_XERR_WATCH_S)
+
+    def read_faults(self) -> Faults:
+        """Read and clear the flags over SDO. Raises `ChipError` if the chip does not answer."""
+        flags = self._bus._read_flags(self.address)
+        hot: bool | None = None
+        if self._xerr is not None:
+            # Heat has no flag. It is XERR low, with no flag raised between two reads around that.
+            hot = True
+            for _ in range(_THERMAL_READINGS):
+                if self._xerr.is_high():
+                    hot = False
+                    break
+                if fresh := self._bus._read_flags(self.address):
+                    flags |= fresh
+                    hot = None if fresh & protocol.ISET_SHORT else False
+                    break
+        return Faults(bool(flags & protocol.LED_OPEN), bool(flags & protocol.ISET_SHORT), hot)
+
+    def _set(self, register: int, code: int) -> None:
+        index = register - MODE
+        self._wanted = b"%b%c%b" % (self._wanted[:index], code, self._wanted[index + 1 :])
+
+    def _packets(self, latch: bool) -> list[bytes]:
+        old, new = self._shadow, self._wanted
+        if latch:
+            # As one more changed register, the latch shares a packet where that is shorter.
+            old, new = old and old + b"\0", new + LATCH_NOW
+        spans = _changed_spans(old, new) if old else [(0, len(new))]
+        return [packet(self._header, MODE + start, new[start:end]) for start, end in spans]

@@ -1,0 +1,84 @@
+"""The BD2808's config keys, and what follows from them."""
+
+from collections.abc import Iterator, Sequence
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.chips.bd2808 import currents, driver
+from chiplight.chips.bd2808.bank import Bd2808Bank
+from chiplight.chips.contract import Chip, Conflict, Family, Leds, Sense, Settings
+
+_KEYS = {
+    vol.Required("spi"): fields.spi_device,
+    vol.Optional("address", default=0): driver.ADDRESSES,
+    vol.Required("riset_kohm"): driver.RISET_KOHM,
+    vol.Optional("speed_hz", default=driver.DEFAULT_SPEED_HZ): driver.SPEEDS,
+    vol.Optional("readback", default=False): fields.boolean,
+    vol.Optional("xerr_gpio"): fields.gpio_line,
+    vol.Optional("oe_gpio"): fields.gpio_line,
+    vol.Optional("gated_clock", default=False): fields.boolean,
+}
+# By whether SDO and XERR are wired.
+_SENSES = {
+    (False, False): (),
+    (False, True): (Sense.ERROR,),
+    (True, False): (Sense.LED_OPEN, Sense.ISET_SHORT),
+    (True, True): (Sense.LED_OPEN, Sense.ISET_SHORT, Sense.THERMAL_SHUTDOWN),
+}
+_TWO_LAYER_BOARD_W = 4.09
+
+
+def _describe(settings: Settings) -> Chip:
+    riset_kohm = settings["riset_kohm"]
+    pins = {key: settings[key] for key in ("xerr_gpio", "oe_gpio") if settings.get(key)}
+    return Chip(
+        id=settings["id"],
+        part="BD2808MUV-M",
+        maker="ROHM",
+        device=settings["spi"],
+        settings=settings,
+        leds=Leds(
+            channels=currents.CHANNELS,
+            default_ma=currents.most_ma(riset_kohm),
+            most_ma=currents.most_ma(riset_kohm),
+            least_ma=currents.step_ma(riset_kohm),
+            currents=lambda outputs, levels: currents.Dimming(riset_kohm, outputs).currents(levels),
+            package_w=_TWO_LAYER_BOARD_W,
+        ),
+        senses=frozenset(_SENSES[settings["readback"], "xerr_gpio" in pins]),
+        pins=pins,
+        needs_own_controller=not settings["gated_clock"],
+    )
+
+
+def _conflicts(chips: Sequence[Chip]) -> Iterator[Conflict]:
+    for index, chip in enumerate(chips):
+        # The first clash on each key says enough.
+        clashes: dict[str, str] = {}
+        for earlier in chips[:index]:
+            clashes = dict(_clashes(chip, earlier)) | clashes
+        if "oe_gpio" in chip.pins and any(
+            other.pins.get("xerr_gpio") == chip.pins["oe_gpio"] for other in chips
+        ):
+            clashes["oe_gpio"] = f"{chip.pins['oe_gpio']} is an xerr_gpio too; use another GPIO"
+        for key, message in clashes.items():
+            yield Conflict(chip.id, key, message)
+
+
+def _clashes(chip: Chip, earlier: Chip) -> Iterator[tuple[str, str]]:
+    ours, theirs, other = chip.settings, earlier.settings, repr(earlier.id)
+    if ours["address"] == theirs["address"]:
+        yield "address", f"{other} has address {ours['address']} too; strap each chip differently"
+    if ours["speed_hz"] != theirs["speed_hz"]:
+        yield "speed_hz", f"{other} clocks this bus at {theirs['speed_hz']} Hz; use one speed"
+    if ours["readback"] and theirs["readback"]:
+        remedy = "wire one chip's SDO to MISO and set readback on that chip alone"
+        yield "readback", f"{other} is read back already, and SDO pins cannot be joined; {remedy}"
+    shares_xerr = "xerr_gpio" in chip.pins and ours["xerr_gpio"] == theirs.get("xerr_gpio")
+    if shares_xerr and (ours["readback"] or theirs["readback"]):
+        remedy = "give the chip with readback an XERR line of its own, or no xerr_gpio"
+        yield "xerr_gpio", f"{other} shares this line, so an open LED would pass for heat; {remedy}"
+
+
+FAMILY = Family({"bd2808": _KEYS}, _describe, _conflicts, Bd2808Bank)

@@ -1,0 +1,6 @@
+"""ROHM BU9795: a write-only driver for segment glass with four commons."""
+
+from chiplight.chips.bu9795.driver import Bu9795
+from chiplight.chips.bu9795.family import FAMILY
+
+__all__ = ["FAMILY", "Bu9795"]

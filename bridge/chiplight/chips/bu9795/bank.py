@@ -1,0 +1,65 @@
+"""The BU9795 on one SPI device, as the daemon drives it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import cast
+
+from chiplight.buses import Buses
+from chiplight.chips.bu9795.driver import Bu9795
+from chiplight.chips.contract import Chip, Frame, LcdFrame, Outputs, Report
+from chiplight.chips.shadow import REFRESH_POLLS
+
+_DRIVE_KEYS = ("bias", "frame_hz", "inversion", "power_mode", "external_clock")
+
+
+class Bu9795Bank:
+    """The software reset blanks the glass, and nothing tells whether the chip needs one.
+
+    So it is sent only where it cannot be seen: on starting with a dark frame, and on switching
+    off. A lit frame gets every register and the whole RAM instead, which is all that a reset sets.
+    """
+
+    def __init__(self, chips: Sequence[Chip], outputs: Mapping[str, Outputs], buses: Buses) -> None:
+        (chip,) = chips
+        settings = chip.settings
+        self._id = chip.id
+        self._buses = buses
+        self._inhb = settings.get("inhb_gpio")
+        self._driver = Bu9795(
+            buses.spi(chip.device), settings["variant"], speed_hz=settings["speed_hz"]
+        )
+        self._driver.configure(**{key: settings[key] for key in _DRIVE_KEYS})
+        self._on = False
+        self._polls = 0
+
+    def start(self, frames: Mapping[str, Frame]) -> Mapping[str, Report]:
+        if (frame := cast(LcdFrame | None, frames.get(self._id))) is None:
+            return {}
+        self._driver.forget()
+        self._send(frame, reset=not (frame.on and frame.segments))
+        if self._inhb:
+            # Claimed only now: low would blink a lit glass, high could reveal the random RAM.
+            self._buses.output(self._inhb, True).set(True)
+        return {self._id: Report()}
+
+    def show(self, frames: Mapping[str, Frame]) -> Mapping[str, Report]:
+        if (frame := cast(LcdFrame | None, frames.get(self._id))) is not None:
+            self._send(frame, reset=self._on and not frame.on)
+        return {}
+
+    def poll(self, chip_ids: Collection[str]) -> Mapping[str, Report]:
+        if self._id not in chip_ids:
+            return {}
+        self._polls += 1
+        if self._polls % REFRESH_POLLS == 0:
+            self._driver.forget()
+            self._driver.flush()
+        return {self._id: Report()}
+
+    def _send(self, frame: LcdFrame, reset: bool) -> None:
+        self._driver.set_segments(frame.segments)
+        self._driver.set_blink(frame.blink_hz)
+        self._driver.set_power(frame.on)
+        self._on = frame.on
+        if reset:
+            self._driver.reset()
+        self._driver.flush()

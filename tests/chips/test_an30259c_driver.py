@@ -1,0 +1,206 @@
+from dataclasses import astuple, replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from chiplight.chips.an30259c import An30259c, fit_slope, flush_together
+from chiplight.chips.contract import ChipError
+from chiplight.sim import SimBoard
+from chiplight.slope import Slope
+
+BUS = "/dev/i2c-1"
+BLINK = Slope(0, 0, 1, 1, 0, 0, 0, 0, 0.5, 1)
+
+
+class Wire:
+    def __init__(self, *modes):
+        self.board = SimBoard(
+            [
+                {"id": f"c{n}", "type": "an30259c", "i2c": BUS, "address": 0x30 + n, "clkpwm": mode}
+                for n, mode in enumerate(modes or ["unused"])
+            ]
+        )
+        self.i2c = self.board.i2c(BUS)
+        self._writes = self.board.record(BUS)
+
+    def take(self):
+        lines = [bytes([a, register, *data]).hex(" ").upper() for a, register, data in self._writes]
+        self._writes.clear()
+        return lines
+
+
+@pytest.fixture
+def wire():
+    return Wire()
+
+
+@pytest.fixture
+def chip(wire):
+    chip = An30259c(wire.i2c)
+    chip.flush()
+    wire.take()
+    return chip
+
+
+def test_settings_go_in_one_burst_and_ledon_last(wire):
+    chip = An30259c(wire.i2c)
+    assert chip.set_current("led1", 12.75) == pytest.approx(12.75)
+    assert chip.set_current("led3", 0.001) == 0.05
+    chip.flush()
+    chip.flush()
+    assert wire.take() == ["30 82 00 FF 00 01" + " 00" * 15, "30 81 05"]
+
+
+@pytest.mark.parametrize(
+    ("limit_ma", "sel", "code"),
+    [
+        (12.75, 0x00, 255),
+        (12.76, 0x40, 127),
+        (25.5, 0x40, 255),
+        (31.875, 0x80, 255),
+        (32, 0xC0, 128),
+        (63.75, 0xC0, 255),
+    ],
+)
+def test_the_smallest_range_covers_the_limit(wire, limit_ma, sel, code):
+    chip = An30259c(wire.i2c, limit_ma=limit_ma)
+    chip.set_current("led1", limit_ma)
+    chip.flush()
+    assert list(wire.i2c.read(0x30, 0x82, 2)) == [sel, code]
+
+
+@pytest.mark.parametrize(
+    ("mode", "ledon", "sel"),
+    [("unused", 0, 0x00), ("pwm_in", 0, 0x28), ("clock_in", 0, 0x20), ("clock_out", 0x02, 0x30)],
+)
+def test_clkpwm_modes(mode, ledon, sel):
+    wire = Wire(mode)
+    An30259c(wire.i2c, limit_ma=(10, 0, 10), clkpwm=mode).flush()
+    assert list(wire.i2c.read(0x30, 0x81, 5)) == [ledon, sel, 0, 0, 0]
+
+
+def test_every_slope_register(wire, chip):
+    chip.set_current("led2", 1)
+    levels = (16 / 128, 63 / 128, 119 / 128)
+    chip.set_slope("led2", Slope(0.372, *levels, 0.004, 0.008, 0.012, 0.06, 2.5, 7.5))
+    chip.flush()
+    assert wire.take() == ["30 82 02 00 14 00 00 F5", "30 8D E7 32 21 F3", "30 81 22"]
+
+
+def test_an_output_is_off_while_its_pattern_changes(wire, chip):
+    chip.set_current("led1", 1)
+    chip.flush()
+    wire.take()
+    chip.set_slope("led1", replace(BLINK, delay=7.5))
+    chip.flush()
+    assert wire.take() == ["30 81 00", "30 86 21 00 00 FF F0", "30 81 11"]
+    chip.set_slope("led1", None)
+    chip.flush()
+    assert wire.take() == ["30 81 00", "30 86 00 00 00 00 00", "30 81 01"]
+
+
+def test_the_leader_is_switched_on_last():
+    wire = Wire("clock_out", "clock_in")
+    chips = [An30259c(wire.i2c, clkpwm="clock_out"), An30259c(wire.i2c, 0x31, clkpwm="clock_in")]
+    for chip in chips:
+        chip.set_slope("led1", BLINK)
+    flush_together(chips)
+    assert wire.take()[-2:] == ["31 81 11", "30 81 11"]
+
+
+def test_a_reset_that_was_asked_for_is_not_counted(wire, chip):
+    chip.reset()
+    assert wire.take() == ["30 00 01"]
+    chip.flush()
+    wire.board.inject("c0", "brownout")
+    chip.check()
+    chip.check()
+    assert chip.resets == 1
+
+
+def test_an_unsteady_bus_is_an_error():
+    class Noisy:
+        reads = 0
+
+        def read(self, address, register, length):
+            self.reads += 1
+            return bytes([self.reads] * length)
+
+    with pytest.raises(ChipError, match="pull-ups"):
+        An30259c(Noisy()).flush()
+
+
+@pytest.mark.parametrize(
+    ("field", "asked", "given_back"),
+    [
+        ("maximum", 1, 127 / 128),
+        ("maximum", 0.05, 7 / 128),
+        ("middle", 0.05, 0),
+        ("middle", 0.5, 63 / 128),
+        ("minimum", 0.95, 120 / 128),
+        ("delay", 0.13, 0.124),
+        ("delay", 1, 1),
+        ("delay", 1.85, 1.86),
+        ("delay", 7.4, 7.5),
+        ("step1", 0, 53.33e-6),
+        ("step4", 0.059, 0.06),
+        ("total1", 0.4, 0.5),
+        ("total2", 0, 0),
+    ],
+)
+def test_fit_slope_rounds_as_the_chip_does(field, asked, given_back):
+    assert getattr(fit_slope(Slope(**{field: asked})), field) == pytest.approx(given_back, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"total1": 0.1},
+        {"total1": 0.75},
+        {"total2": 8},
+        {"total1": 0, "total2": 0},
+        {"step2": 0.001},
+        {"step3": 0.07},
+        {"delay": 0.05},
+        {"delay": -1},
+        {"maximum": 0},
+        {"maximum": 1.01},
+        {"middle": float("nan")},
+    ],
+)
+def test_fit_slope_refuses_what_the_chip_cannot_do(changes):
+    assert fit_slope(Slope(**changes)) is None
+
+
+@given(
+    st.floats(1, 7.5) | st.floats(0.4, 1.9),
+    st.tuples(st.floats(0, 0.96), st.floats(0, 1), st.floats(0.03, 1)),
+    st.tuples(*[st.just(0) | st.floats(0.007, 0.06)] * 4),
+    st.tuples(*[st.floats(0.8, 7.5)] * 2),
+)
+def test_fit_slope_is_near_and_idempotent(delay, levels, steps, totals):
+    slope = Slope(delay, *levels, *steps, *totals)
+    fitted = fit_slope(slope)
+    assert fit_slope(fitted) == fitted
+    assert astuple(fitted)[1:4] == pytest.approx(levels, abs=7.5 / 128)
+    assert astuple(fitted)[4:] == pytest.approx(steps + totals, rel=0.2501, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("misuse", "message"),
+    [
+        (lambda chip: An30259c(None, 0x34), "0x30 to 0x33"),
+        (lambda chip: An30259c(None, limit_ma=64), "limit_ma.*63.75"),
+        (lambda chip: An30259c(None, limit_ma=(60, 0.2, 1)), "allow 0.25 mA"),
+        (lambda chip: An30259c(None, clkpwm="clock"), "clkpwm.*did you mean"),
+        (lambda chip: chip.set_current("led4", 1), "channel"),
+        (lambda chip: chip.set_current("led1", 13), "raise limit_ma"),
+        (lambda chip: chip.set_slope("led1", Slope(total1=0.3)), "total1.*use 0.5 s"),
+    ],
+)
+def test_bad_arguments_are_refused_and_change_nothing(wire, chip, misuse, message):
+    with pytest.raises(ValueError, match=message):
+        misuse(chip)
+    chip.flush()
+    assert wire.take() == []
