@@ -1,0 +1,210 @@
+"""A display's state, and its picture at any time."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.displays.characters import one_line
+from chiplight.displays.glass import Wires
+from chiplight.displays.line import Line
+from chiplight.displays.picture import Picture, earliest
+from chiplight.displays.spec import MESSAGE_SECONDS, MODES, DisplaySpec
+
+T = TypeVar("T")
+
+_BLINK_HZ = {"off": 0.0, "0.5 Hz": 0.5, "1 Hz": 1.0, "2 Hz": 2.0}
+BLINK_OPTIONS = tuple(_BLINK_HZ)
+LIGHT_ALL_SECONDS = 3
+MOST_STATE_CHARACTERS = 255  # Home Assistant's limit for any state
+
+_PERCENT = fields.Number(0, 100, hint="percent")
+
+
+@dataclass(frozen=True)
+class _Message:
+    line: Line
+    since: float
+    until: float
+    blink: str | None
+
+
+class Display:
+    """`now` is monotonic time. A method that raises `vol.Invalid` has changed nothing."""
+
+    def __init__(self, spec: DisplaySpec) -> None:
+        self.spec = spec
+        self._line = Line(spec, spec.text)
+        self._line_since = 0.0
+        self._line_is_followed = False
+        self._clock_line = Line(spec, "")
+        self._message = _Message(self._clock_line, -math.inf, -math.inf, None)
+        self._all_lit_until = -math.inf
+        self._power = True
+        self._blink = "off"
+        self._mode = spec.mode
+        self._icons = dict.fromkeys(spec.icons, False)
+        self._gauges: dict[str, float] = dict.fromkeys(spec.gauges, 0)
+
+    def set_text(self, text: object, now: float) -> None:
+        """Shows the text, and leaves clock mode."""
+        self._keep_text(text, now)
+        if self._mode != "text":
+            self._mode, self._line_since = "text", now
+
+    def followed(self, payload: bytes, now: float) -> None:
+        """Takes the text from the followed topic. A clock that is showing stays."""
+        if self.spec.follow is None:
+            raise vol.Invalid("this display follows no topic; give it 'follow'", ["payload"])
+        self._keep_text(_field("payload", self.spec.follow.text, payload), now)
+        self._line_is_followed = True
+
+    def show_message(
+        self, text: object, now: float, duration: object = None, blink: object = None
+    ) -> None:
+        """Covers the text or clock for a while. An empty message ends the one that is showing."""
+        line = Line(self.spec, _field("text", _text, text))
+        seconds = max(self.spec.message_duration, line.seconds)
+        if duration is not None:
+            seconds = _field("duration", MESSAGE_SECONDS, duration)
+        option = None if blink is None else _field("blink", _blink_option, blink)
+        until = now + seconds if line.text else min(now, self._message.until)
+        self._message = _Message(line, now, until, option)
+
+    def set_power(self, on: object) -> None:
+        self._power = _field("power", fields.boolean, on)
+
+    def set_blink(self, option: object) -> None:
+        self._blink = _field("blink", _blink_option, option)
+
+    def set_mode(self, option: object) -> None:
+        self._mode = _field("mode", fields.one_of(*MODES), option)
+
+    def set_icon(self, icon: object, on: object) -> None:
+        known = _field("icon", fields.one_of(*self._icons), icon)
+        self._icons[known] = _field("icon", fields.boolean, on)
+
+    def set_gauge(self, gauge: object, percent: object) -> None:
+        known = _field("gauge", fields.one_of(*self._gauges), gauge)
+        level = _field("gauge", _PERCENT, percent)
+        self._gauges[known] = int(level) if level.is_integer() else level
+
+    def light_all(self, now: float) -> None:
+        """Lights every segment for a few seconds, even while the power is off."""
+        self._all_lit_until = now + LIGHT_ALL_SECONDS
+
+    def state(self) -> dict[str, Any]:
+        text = self._line.text
+        if len(text) > MOST_STATE_CHARACTERS:
+            text = text[: MOST_STATE_CHARACTERS - 1] + "…"
+        return {"text": text, **self._settings()}
+
+    def snapshot(self) -> dict[str, Any]:
+        """What to save. A followed reading is left out: it goes stale, and would wear the disk."""
+        return self._settings() | ({} if self._line_is_followed else {"text": self._line.text})
+
+    def restore(self, saved: object, now: float) -> None:
+        """Takes every entry of a snapshot that is still valid, and passes over the others."""
+        entries = dict(_entries(saved))
+        steps: list[tuple[Callable[[Any], None], object]] = [
+            (partial(self._keep_text, now=now), entries.get("text")),
+            (self.set_power, entries.get("power")),
+            (self.set_blink, entries.get("blink")),
+            (self.set_mode, entries.get("mode")),
+        ]
+        for key, setter in (("icons", self.set_icon), ("gauges", self.set_gauge)):
+            steps += [(partial(setter, name), value) for name, value in _entries(entries.get(key))]
+        for apply, value in steps:
+            with suppress(vol.Invalid):
+                apply(value)
+
+    def render(self, now: float, wall: float) -> Picture:
+        """The picture at monotonic time `now`, which is Unix time `wall`."""
+        if now < self._all_lit_until:
+            everything = frozenset(crossing for crossing, _ in self.spec.wired)
+            return Picture(everything, next_change=self._all_lit_until)
+        if not self._power:
+            return Picture(on=False)
+        blink, end = self._blink, None
+        # A line that was covered scrolls from its beginning again.
+        line, since = self._line, max(self._line_since, self._message.until)
+        if now < self._message.until:
+            line, since, end = self._message.line, self._message.since, self._message.until
+            blink = self._message.blink or blink
+        elif self._mode == "clock":
+            line, end = self._time_of_day(wall), now + self.spec.clock.seconds_to_tick(wall)
+            since = max(0, self._message.until)
+        digits, to_step = line.show(now - since)
+        return Picture(
+            digits.union(*self._lit_icons_and_bars()),
+            blink_hz=_BLINK_HZ[blink],
+            next_change=earliest([end, None if to_step is None else now + to_step]),
+        )
+
+    def _keep_text(self, text: object, now: float) -> None:
+        cleaned = _field("text", _text, text)
+        # A text that is sent again and again must still get to scroll to its end.
+        if cleaned != self._line.text:
+            self._line, self._line_since = Line(self.spec, cleaned), now
+        self._line_is_followed = False
+
+    def _settings(self) -> dict[str, Any]:
+        return {
+            "power": self._power,
+            "blink": self._blink,
+            "mode": self._mode,
+            "icons": dict(self._icons),
+            "gauges": dict(self._gauges),
+        }
+
+    def _time_of_day(self, wall: float) -> Line:
+        text = self.spec.clock.text(wall)
+        if text != self._clock_line.text:
+            self._clock_line = Line(self.spec, text)
+        return self._clock_line
+
+    def _lit_icons_and_bars(self) -> Iterable[Wires]:
+        yield from (wires for icon, wires in self.spec.glass.icons if self._icons[icon])
+        for gauge, bars in self.spec.glass.gauges:
+            if percent := self._gauges[gauge]:
+                # The nearest number of bars, but only 0 looks empty.
+                yield from bars[: max(1, math.floor(percent * len(bars) / 100 + 0.5))]
+
+
+def _field(name: str, validator: Callable[[Any], T], value: object) -> T:
+    try:
+        return validator(value)
+    except vol.Invalid as invalid:
+        invalid.prepend([name])
+        raise
+
+
+def _entries(saved: object) -> Iterable[tuple[object, object]]:
+    return saved.items() if isinstance(saved, Mapping) else ()
+
+
+def _text(value: object) -> str:
+    if isinstance(value, str):
+        return one_line(value)
+    # A template that yields a number reaches JSON as one.
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300:
+        return str(value)
+    raise vol.Invalid(f"{fields.quoted(value)} cannot be shown; send text or a finite number")
+
+
+def _blink_option(value: object) -> str:
+    with suppress(vol.Invalid):
+        return "1 Hz" if fields.boolean(value) else "off"
+    with suppress(vol.Invalid):
+        rate = fields.Number(0, math.inf, "Hz")(value)
+        for option, hertz in _BLINK_HZ.items():
+            if rate == hertz:
+                return option
+    raise vol.Invalid(
+        f"{fields.quoted(value)} is not a blink rate; use one of: {', '.join(BLINK_OPTIONS)}"
+    )

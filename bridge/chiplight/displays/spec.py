@@ -1,0 +1,147 @@
+"""One entry of `displays:`."""
+
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.displays import glass
+from chiplight.displays.characters import is_invisible, one_line
+from chiplight.displays.clock import Clock, clock_format, time_zone
+from chiplight.displays.follow import Follow, follow
+from chiplight.displays.glass import Crossing, Glass, KeyPath
+from chiplight.displays.presets import Preset, chosen_glass
+from chiplight.displays.segments import Strokes, glyph
+
+MODES = ("text", "clock")
+MESSAGE_SECONDS = fields.Number(0.1, 86400, "s")
+
+_ALIGN = fields.Choice({"left": "left", "right": "right", "center": "center", "centre": "center"})
+
+
+@dataclass(frozen=True)
+class DisplaySpec:
+    id: str
+    name: str | None
+    chip: str
+    glass: Glass
+    wired: tuple[tuple[Crossing, KeyPath], ...] = field(compare=False)
+    """Every use of a crossing, with the key in the entry that it comes from."""
+    glyphs: frozenset[tuple[str, Strokes]]
+    align: str
+    overflow: str
+    scroll_step: float
+    scroll_pause: float
+    message_duration: float
+    text: str
+    mode: str
+    """`text` and `mode` hold until something is sent or restored."""
+    clock: Clock
+    follow: Follow | None
+
+    @property
+    def icons(self) -> tuple[str, ...]:
+        return tuple(icon for icon, _ in self.glass.icons)
+
+    @property
+    def gauges(self) -> tuple[str, ...]:
+        return tuple(gauge for gauge, _ in self.glass.gauges)
+
+
+def _character(value: object) -> str:
+    # A YAML reader may hand over the key 7 as a number.
+    typed = str(value) if type(value) is int and 0 <= value <= 9 else fields.text(value)
+    character = unicodedata.normalize("NFC", typed)
+    if len(character) != 1 or is_invisible(character):
+        raise vol.Invalid(f"{fields.quoted(value)} cannot have a glyph; use one visible character")
+    return character
+
+
+def _first_text(value: object) -> str:
+    return "" if value is None else one_line(fields.text(value))
+
+
+DISPLAY_KEYS = fields.Section(
+    {
+        vol.Required("id"): fields.identifier,
+        vol.Optional("name"): fields.label,
+        vol.Required("chip"): fields.identifier,
+        vol.Optional("glass"): chosen_glass,
+        vol.Optional("digits"): fields.ListOf(glass.digit_wiring, most=glass.MOST_DIGITS),
+        vol.Optional("icons", default=dict): fields.MapOf(fields.identifier, glass.crossings),
+        vol.Optional("gauges", default=dict): fields.MapOf(
+            fields.identifier, fields.ListOf(glass.crossings, 1, glass.MOST_BARS)
+        ),
+        vol.Optional("glyphs", default=dict): fields.MapOf(_character, glyph),
+        vol.Optional("align", default="left"): _ALIGN,
+        vol.Optional("overflow", default="scroll"): fields.one_of("scroll", "cut"),
+        vol.Optional("scroll_step", default=0.25): fields.Number(0.05, 10, "s", "or as in 250ms"),
+        vol.Optional("scroll_pause", default=1): fields.Number(0, 60, "s", "or as in 500ms"),
+        vol.Optional("message_duration", default=5): MESSAGE_SECONDS,
+        vol.Optional("text", default=""): _first_text,
+        vol.Optional("mode", default="text"): fields.one_of(*MODES),
+        vol.Optional("clock_format", default="%H:%M"): clock_format,
+        vol.Optional("timezone"): time_zone,
+        vol.Optional("follow"): follow,
+    }
+)
+
+
+def display_spec(value: object) -> DisplaySpec:
+    """Validates an entry. Whether its crossings exist and are free is for the caller to check."""
+    given = DISPLAY_KEYS(value)
+    if "glass" in given and "digits" in given:
+        raise vol.Invalid("'glass' already gives the digits; keep one of the two keys", ["digits"])
+    preset: Preset = given.get("glass", Preset(()))
+    icons = {**preset.icons, **given["icons"]}
+    gauges = {**preset.gauges, **given["gauges"]}
+    layout = Glass.of(given.get("digits", preset.digits), icons, gauges)
+    wired = tuple(_wired(given, preset))
+    if not wired:
+        raise vol.Invalid(
+            "the display has no segments; add 'glass' or 'digits' (chiplight map-glass finds them)"
+        )
+    if errors := list(_unshowable(given["glyphs"], layout)):
+        raise vol.MultipleInvalid(errors)
+    return DisplaySpec(
+        id=given["id"],
+        name=given.get("name"),
+        chip=given["chip"],
+        glass=layout,
+        wired=wired,
+        glyphs=frozenset({**preset.glyphs, **given["glyphs"]}.items()),
+        align=given["align"],
+        overflow=given["overflow"],
+        scroll_step=given["scroll_step"],
+        scroll_pause=given["scroll_pause"],
+        message_duration=given["message_duration"],
+        text=given["text"],
+        mode=given["mode"],
+        clock=Clock(given["clock_format"], given.get("timezone")),
+        follow=given.get("follow"),
+    )
+
+
+def _wired(given: Mapping[str, Any], preset: Preset) -> Iterator[tuple[Crossing, KeyPath]]:
+    kept = [
+        *preset.digits,
+        *(wire for icon, wire in preset.icons.items() if icon not in given["icons"]),
+        *(bars for gauge, bars in preset.gauges.items() if gauge not in given["gauges"]),
+    ]
+    for crossing, _ in glass.walk(kept):
+        yield crossing, ("glass",)
+    for key in ("digits", "icons", "gauges"):
+        yield from glass.walk(given.get(key), (key,))
+
+
+def _unshowable(glyphs: Mapping[str, Strokes], layout: Glass) -> Iterator[vol.Invalid]:
+    showable = Strokes().union(*(digit.strokes for digit in layout.digits))
+    for character, strokes in glyphs.items():
+        if missing := ", ".join(sorted(strokes - showable)):
+            yield vol.Invalid(
+                f"no digit of this display has {missing}; use the segments that it has",
+                ["glyphs", character],
+            )

@@ -1,0 +1,92 @@
+"""A display as an SVG image. It has no ids, styles or scripts, so a page can inline several."""
+
+from collections.abc import Iterator
+from html import escape
+
+from chiplight.displays import shapes
+from chiplight.displays.characters import one_line
+from chiplight.displays.glass import Digit, Glass, Wires
+from chiplight.displays.spec import DisplaySpec
+
+INK = "#1b241d"
+GHOST = "#bcc8b0"
+GLASS = "#c8d3bc"
+
+_BEZEL = "#39413b"
+_DIM_INK = "#86937d"
+_MARGIN = 24
+_SLANT_DEGREES = 5
+_SLANT_WIDTH = 9
+_BADGE_HEIGHT = 22
+_BADGE_GAP = 8
+_LETTER_WIDTH = 8
+_BAR_PITCH = 9
+_LEAST_WIDTH = 160
+
+Badge = tuple[int, str]
+"""The width and the drawing of an icon or gauge."""
+
+
+def draw_svg(spec: DisplaySpec, segments: Wires) -> str:
+    digits = spec.glass.digits
+    badges = list(_badges(spec.glass, segments))
+    digits_width = len(digits) * shapes.WIDTH + _SLANT_WIDTH
+    inner_width = max(digits_width, _LEAST_WIDTH, *(width for width, _ in badges))
+    left = _MARGIN + (inner_width - digits_width) // 2
+    parts = [
+        _at(left + index * shapes.WIDTH, _MARGIN, draw_digit(digit, digit.lit(segments)))
+        for index, digit in enumerate(digits)
+    ]
+    bottom = _MARGIN + (shapes.HEIGHT if digits else -2 * _BADGE_GAP)
+    top = bottom + 2 * _BADGE_GAP
+    x = 0
+    for badge_width, drawing in badges:
+        if x + badge_width > inner_width:
+            x, top = 0, bottom + _BADGE_GAP
+        parts.append(_at(_MARGIN + x, top, drawing))
+        x, bottom = x + badge_width + _BADGE_GAP, top + _BADGE_HEIGHT
+    width, height = inner_width + 2 * _MARGIN, bottom + _MARGIN
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+        f'viewBox="0 0 {width} {height}" role="img" '
+        'font-family="DejaVu Sans Mono,Menlo,Consolas,monospace" font-size="13">'
+        f"<title>{escape(one_line(spec.name or spec.id))}</title>"
+        f'<rect x="3" y="3" width="{width - 6}" height="{height - 6}" rx="12" '
+        f'fill="{GLASS}" stroke="{_BEZEL}" stroke-width="6"/>{"".join(parts)}</svg>'
+    )
+
+
+def draw_digit(digit: Digit, lit: set[str]) -> str:
+    """One digit at the origin. Unlit segments show faintly, as on real glass."""
+    paths = "".join(
+        f'<path fill="{fill}" d="{"".join(shapes.outline(digit, name) for name in names)}"/>'
+        for fill, names in ((GHOST, sorted(digit.names - lit)), (INK, sorted(lit)))
+        if names
+    )
+    return f'<g transform="translate({_SLANT_WIDTH}) skewX(-{_SLANT_DEGREES})">{paths}</g>'
+
+
+def _at(x: int, y: int, drawing: str) -> str:
+    return f'<g transform="translate({x} {y})">{drawing}</g>'
+
+
+def _badges(glass: Glass, segments: Wires) -> Iterator[Badge]:
+    for icon, wires in glass.icons:
+        width, label = _label(icon, GLASS if wires & segments else _DIM_INK)
+        fill = INK if wires & segments else GHOST
+        yield width, f'<rect width="{width}" height="{_BADGE_HEIGHT}" rx="6" fill="{fill}"/>{label}'
+    for gauge, bars in glass.gauges:
+        width, label = _label(gauge, INK if any(bar & segments for bar in bars) else _DIM_INK)
+        drawn = "".join(
+            f'<rect x="{width + index * _BAR_PITCH}" y="2" width="{_BAR_PITCH - 2}" '
+            f'height="{_BADGE_HEIGHT - 4}" rx="1" fill="{INK if bar & segments else GHOST}"/>'
+            for index, bar in enumerate(bars)
+        )
+        yield width + len(bars) * _BAR_PITCH, label + drawn
+
+
+def _label(name: str, fill: str) -> Badge:
+    width = (len(name) + 2) * _LETTER_WIDTH
+    return width, (
+        f'<text x="{width // 2}" y="15.5" text-anchor="middle" fill="{fill}">{escape(name)}</text>'
+    )

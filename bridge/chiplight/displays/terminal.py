@@ -1,0 +1,62 @@
+"""A display as rows of ASCII."""
+
+from collections.abc import Mapping
+
+from chiplight.displays.glass import Digit, Wires
+from chiplight.displays.spec import DisplaySpec
+
+# What each segment puts where: row, column, characters. The last column holds the marks.
+Sketch = Mapping[str, tuple[int, int, str]]
+
+_SMALL: Sketch = {
+    "a": (0, 1, "_"),
+    "f": (1, 0, "|"),
+    "g": (1, 1, "_"),
+    "b": (1, 2, "|"),
+    "colon": (1, 3, ":"),
+    "e": (2, 0, "|"),
+    "d": (2, 1, "_"),
+    "c": (2, 2, "|"),
+    "dp": (2, 3, "."),
+}
+_LARGE: Sketch = {
+    **{
+        bar + half: (row, column, dashes)
+        for bar, row in (("a", 0), ("g", 2), ("d", 4))
+        for half, column, dashes in (("", 1, "---"), ("1", 1, "--"), ("2", 2, "--"))
+    },
+    **{
+        name: (row, column, "|\\|/|"[column] if row == 1 else "|/|\\|"[column])
+        for row, names in ((1, "fhjkb"), (3, "elmnc"))
+        for column, name in enumerate(names)
+    },
+    **{
+        level + side: (row, column, "+")
+        for level, row in (("t", 0), ("m", 2), ("b", 4))
+        for side, column in (("l", 0), ("r", 4))
+    },
+    "colon": (2, 5, ":"),
+    "dp": (4, 5, "."),
+}
+
+
+def draw_text(spec: DisplaySpec, segments: Wires) -> list[str]:
+    """Three rows for plain 7-segment digits, else five. Their width never changes."""
+    glass = spec.glass
+    small = all(digit.kind == 7 and not digit.has_joints for digit in glass.digits)
+    sketch, height, width = (_SMALL, 3, 4) if small else (_LARGE, 5, 7)
+    digits = [_digit(digit, segments, sketch, height, width) for digit in glass.digits]
+    rows = ["".join(digit[row] for digit in digits) for row in range(height)]
+    for icon, wires in glass.icons:
+        rows[1] += f" [{icon}]" if wires & segments else " " * (len(icon) + 3)
+    for gauge, bars in glass.gauges:
+        rows[-1] += f" {gauge} " + "".join("#" if bar & segments else "-" for bar in bars)
+    return [row.ljust(max(map(len, rows))) for row in rows]
+
+
+def _digit(digit: Digit, segments: Wires, sketch: Sketch, height: int, width: int) -> list[str]:
+    grid = [[" "] * width for _ in range(height)]
+    for name in digit.lit(segments):
+        row, column, characters = sketch[name]
+        grid[row][column : column + len(characters)] = characters
+    return ["".join(row) for row in grid]
