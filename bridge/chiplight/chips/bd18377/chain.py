@@ -1,0 +1,201 @@
+"""The stand-alone driver: one or more chips behind one chip select."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from chiplight.buses import Spi
+from chiplight.chips.bd18377 import registers as reg
+from chiplight.chips.bd18377.dimming import PwmB, nearest_steps, share_duty
+from chiplight.chips.bd18377.link import (
+    DEFAULT_HZ,
+    LEAST_HZ,
+    MOST_CHIPS,
+    MOST_HZ,
+    AbsentError,
+    GarbledError,
+    InResetError,
+    LayoutError,
+    Link,
+)
+from chiplight.chips.bd18377.members import Bd8377, Bd18377, Dialogue, Registers
+from chiplight.chips.bd18377.registers import CAL_AND_MASK, CAL_BITS, CAL_FIELD, CAL_PAIRS, MASK
+from chiplight.chips.bd18377.shadow import Shadow
+
+_ATTEMPTS = 3
+_POLLS_PER_BLIND_REFRESH = 3
+
+
+class Chain:
+    """Drives `members`, listed from the host's MOSI on. `readback`: the last SEROUT is on MISO.
+
+    A call that meets a damaged word reads everything back and mends it. One that cannot raises
+    `ChipError`, and the next call then starts afresh.
+    """
+
+    def __init__(
+        self,
+        spi: Spi,
+        members: Sequence[Bd18377 | Bd8377],
+        *,
+        speed_hz: int = DEFAULT_HZ,
+        readback: bool = True,
+    ) -> None:
+        if not 1 <= len(set(members)) == len(members) <= MOST_CHIPS:
+            raise ValueError(f"a chain is a list of 1 to {MOST_CHIPS} chips, each in it once")
+        if not LEAST_HZ <= speed_hz <= MOST_HZ:
+            raise ValueError(
+                f"a clock of {speed_hz} Hz is out of range; use {LEAST_HZ} to {MOST_HZ}"
+            )
+        self._members = list(members)
+        self._sinks = [member for member in members if isinstance(member, Bd18377)]
+        self._switches = [member for member in members if isinstance(member, Bd8377)]
+        self._lines: dict[PwmB, list[Bd18377]] = {}
+        for chip in self._sinks:
+            if chip.pwm_b:
+                self._lines.setdefault(chip.pwm_b, []).append(chip)
+        limited = any(0 < most < reg.CAL_STEPS for chip in self._sinks for most in chip.ceilings)
+        self._link = Link(spi, self._members, speed_hz, readback, careful=limited)
+        self._readback = readback
+        self._in_step = False
+        self._switched: list[int] = []
+        self._blind_polls = 0
+
+    def start(self) -> None:
+        """Bring every chip from any state to what is asked of it. A healthy one does not blink."""
+        self._in_step = False
+        self._do(self._start_up)
+
+    def show(self, chips: Iterable[Bd18377 | Bd8377] | None = None) -> None:
+        """Write what changed. `chips`, if given, are the only ones that were set anew."""
+        sinks = self._sinks if chips is None else [c for c in chips if isinstance(c, Bd18377)]
+        for chip in sinks:
+            chip.resting = chip.findings.thermal_shutdown
+        self._do(lambda: self._write_changes(sinks))
+
+    def poll(self) -> None:
+        """Collect faults for `Bd18377.take_health`, and mend what differs. Call it each second."""
+        self._do(self._check if self._readback else self._refresh_when_due)
+
+    def read(self, chip: Bd18377) -> Registers:
+        """A chip's registers as they are now. Nothing is cleared."""
+        if not self._readback or chip not in self._sinks:
+            raise ValueError("only a BD18377 of this chain can be read, and only with readback")
+        words = [reg.READ_STATUS, *reg.READ_SHORT_MASK, *reg.READ_OPEN, *reg.READ_SHORT]
+        words += reg.reads(CAL_AND_MASK)
+        answers = self._link.ask([words if member is chip else () for member in self._members])
+        status, *rest = answers[self._members.index(chip)]
+        halves, (*pairs, mask) = rest[: -len(CAL_AND_MASK)], rest[-len(CAL_AND_MASK) :]
+        cal = tuple(value for pair in pairs for value in (pair & CAL_FIELD, pair >> CAL_BITS))
+        return Registers(reg.Status(status), cal, mask, *map(reg.joined, halves[::2], halves[1::2]))
+
+    def _do(self, action: Callable[[], None]) -> None:
+        """Run `action`, or the whole start-up if the shadows are or become doubtful."""
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            step = action if self._in_step else self._start_up
+            self._in_step = False
+            try:
+                step()
+            except (AbsentError, InResetError) as error:
+                for chip in self._sinks:
+                    chip.note_silence(isinstance(error, InResetError))
+                raise
+            except (GarbledError, LayoutError) as error:
+                if attempts_left and isinstance(error, GarbledError):
+                    continue
+                self._link.blank()
+                raise
+            self._in_step = True
+            return
+
+    def _start_up(self) -> None:
+        for chip in self._sinks:
+            chip.shadow.forget()
+        for line in self._lines:
+            line.forget()
+        self._link.wake()
+        if self._readback:
+            self._converse(Bd18377.identify)
+            self._check(starting=True)
+            for chip in self._sinks:
+                chip.note_silence(False)
+            self._check()
+        else:
+            self._refresh(starting=True)
+
+    def _check(self, starting: bool = False) -> None:
+        for line in () if starting else self._lines:
+            # Faults only show during a pulse.
+            line.await_pulse()
+        self._converse(lambda chip: chip.examine(clear=starting))
+        self._aim(self._sinks)
+        # With every output at the lower of its old and new state, any duty is safe.
+        self._converse(Bd18377.lower)
+        self._enable(starting)
+        self._converse(Bd18377.program)
+        if not self._sinks:
+            self._link.ask([()] * len(self._members))
+        self._note_switches()
+
+    def _refresh_when_due(self) -> None:
+        self._blind_polls += 1
+        if self._blind_polls % _POLLS_PER_BLIND_REFRESH == 0:
+            self._refresh()
+
+    def _refresh(self, starting: bool = False) -> None:
+        """Write every register, unseen."""
+        for chip in self._sinks:
+            chip.shadow.forget()
+        self._aim(self._sinks)
+        if not starting:
+            self._link.wake()
+        self._link.write(self._batches(lambda s: s.writes(s.wanted, CAL_PAIRS) + s.lock_cal()))
+        self._enable(starting)
+        if self._sinks:
+            self._link.write(self._batches(lambda s: s.writes(s.wanted, [MASK]) + s.lock_mask()))
+        self._note_switches()
+
+    def _write_changes(self, chips: Sequence[Bd18377]) -> None:
+        self._aim(chips)
+        # Whichever of duty and CAL falls goes first, so that nothing flashes.
+        for line in self._lines:
+            line.shorten()
+        batches = self._batches(lambda shadow: shadow.writes(shadow.wanted, CAL_AND_MASK))
+        if self._note_switches() or any(batches):
+            self._link.write(batches)
+        for line in self._lines:
+            line.apply()
+
+    def _aim(self, chips: Sequence[Bd18377]) -> None:
+        for chip in chips:
+            if not chip.pwm_b:
+                chip.shadow.aim(nearest_steps(*chip.load()))
+        for line, sharers in self._lines.items():
+            line.wanted_on_ns, steps = share_duty([c.load() for c in sharers], line.period_ns)
+            for chip, counts in zip(sharers, steps, strict=True):
+                chip.shadow.aim(counts)
+
+    def _enable(self, starting: bool) -> None:
+        for line in self._lines:
+            line.apply()
+        for chip in self._sinks if starting else ():
+            if chip.pwm_b_gpio:
+                chip.pwm_b_gpio.set(False)
+
+    def _note_switches(self) -> bool:
+        """Count the BD8377s' states as sent. Gives whether one has changed."""
+        before, self._switched = self._switched, [chip.idle_word for chip in self._switches]
+        return before != self._switched
+
+    def _batches(self, words: Callable[[Shadow], list[int]]) -> list[list[int]]:
+        return [words(m.shadow) if isinstance(m, Bd18377) else [] for m in self._members]
+
+    def _converse(self, topic: Callable[[Bd18377], Dialogue]) -> None:
+        """Hold a dialogue with every BD18377 at once, in shared frames."""
+        dialogues = [topic(m) if isinstance(m, Bd18377) else None for m in self._members]
+        batches = [next(dialogue) if dialogue else [] for dialogue in dialogues]
+        while any(dialogues):
+            answers = self._link.ask(batches) if any(batches) else batches
+            for position, dialogue in enumerate(dialogues):
+                try:
+                    batches[position] = dialogue.send(answers[position]) if dialogue else []
+                except StopIteration:
+                    dialogues[position], batches[position] = None, []

@@ -1,0 +1,157 @@
+"""Config keys and checks for the types `bd18377` and `bd8377`."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.chips.bd18377 import dimming, link
+from chiplight.chips.bd18377 import registers as reg
+from chiplight.chips.bd18377.bank import ChainBank, Currents
+from chiplight.chips.contract import Chip, Conflict, Family, Leds, Outputs, Sense, Settings
+
+_CHANNELS = tuple(f"d{index}" for index in range(reg.OUTPUTS))
+_SENSES = frozenset(
+    {Sense.OPEN, Sense.SHORT, Sense.THERMAL_WARNING, Sense.THERMAL_SHUTDOWN, Sense.RESETS}
+)
+_MOST_LOAD_MA = 50
+
+_CHAIN_KEYS: dict[Any, Any] = {
+    vol.Required("spi"): fields.spi_device,
+    vol.Optional("position", default=0): fields.Integer(
+        0, link.MOST_CHIPS - 1, hint="0 is the chip nearest to MOSI"
+    ),
+    vol.Optional("speed_hz", default=link.DEFAULT_HZ): fields.Integer(
+        link.LEAST_HZ, link.MOST_HZ, "Hz"
+    ),
+}
+_BD18377_KEYS = {
+    **_CHAIN_KEYS,
+    vol.Required("rext_kohm"): fields.Number(
+        reg.LEAST_REXT_KOHM, reg.MOST_REXT_KOHM, "kΩ", "the resistor on IREF"
+    ),
+    vol.Optional("readback", default=True): fields.boolean,
+    vol.Optional("pwm_b"): fields.pwm_channel,
+    vol.Optional("pwm_hz"): fields.Number(dimming.LEAST_PWM_HZ, dimming.MOST_PWM_HZ, "Hz"),
+    vol.Optional("pwm_b_gpio"): fields.gpio_line,
+    vol.Optional("ignore_short", default=list): fields.ListOf(
+        fields.Choice({name: index for index, name in enumerate(_CHANNELS)})
+    ),
+}
+_BD8377_KEYS = {
+    **_CHAIN_KEYS,
+    vol.Optional("load_ma"): fields.Number(0, _MOST_LOAD_MA, "mA", "what each output's load draws"),
+}
+
+
+def _pwm_hz(settings: Settings) -> float:
+    return float(settings.get("pwm_hz", dimming.DEFAULT_PWM_HZ))
+
+
+def _sink_leds(settings: Settings) -> Leds:
+    step_ma = reg.step_ma(settings["rext_kohm"])
+    period_ns = dimming.period_ns(_pwm_hz(settings)) if "pwm_b" in settings else None
+    return Leds(
+        _CHANNELS,
+        default_ma=step_ma * reg.CAL_STEPS,
+        most_ma=step_ma * reg.CAL_STEPS,
+        least_ma=step_ma,
+        currents=Currents(step_ma, period_ns),
+        ignore_short=frozenset(settings["ignore_short"]),
+    )
+
+
+def _switch_currents(load_ma: float, outputs: Outputs, levels: Sequence[float]) -> list[float]:
+    return [load_ma if level > 0 and index in outputs else 0 for index, level in enumerate(levels)]
+
+
+def _switch_leds(settings: Settings) -> Leds:
+    load_ma = settings.get("load_ma", 0)
+    currents = partial(_switch_currents, load_ma)
+    return Leds(_CHANNELS, load_ma, load_ma, load_ma, currents, dimmable=False)
+
+
+def _describe(settings: Settings) -> Chip:
+    return Chip(
+        id=settings["id"],
+        part=settings["type"].upper(),
+        maker="ROHM",
+        device=settings["spi"],
+        settings=settings,
+        leds=_sink_leds(settings) if settings["type"] == "bd18377" else _switch_leds(settings),
+        senses=_SENSES if settings.get("readback") else frozenset(),
+        pins={key: settings[key] for key in ("pwm_b", "pwm_b_gpio") if key in settings},
+    )
+
+
+def _position_conflicts(chips: Sequence[Chip]) -> Iterator[Conflict]:
+    holders: dict[int, Chip] = {}
+    for chip in chips:
+        position = chip.settings["position"]
+        if (holder := holders.setdefault(position, chip)) is not chip:
+            yield Conflict(
+                chip.id,
+                "position",
+                f"position {position} on {chip.device} is taken by {holder.id!r}; "
+                "number the chain's chips from 0, which is nearest to MOSI",
+            )
+    for position, chip in holders.items():
+        if position and position - 1 not in holders:
+            yield Conflict(
+                chip.id,
+                "position",
+                f"the chain on {chip.device} has a gap at position {position - 1}; "
+                "list every chip of it, also an unused one, numbered from 0",
+            )
+
+
+def _disagreements(chips: Sequence[Chip], key: str, reason: str) -> Iterator[Conflict]:
+    holders = [chip for chip in chips if key in chip.settings]
+    for chip in holders[1:]:
+        own, first = (str(each.settings[key]).lower() for each in (chip, holders[0]))
+        if own != first:
+            yield Conflict(
+                chip.id,
+                key,
+                f"{key} is {own} here but {first} on {holders[0].id!r}; {reason}, "
+                "so give its chips the same value",
+            )
+
+
+def _pwm_conflicts(chips: Sequence[Chip]) -> Iterator[Conflict]:
+    first_on_line: dict[object, Chip] = {}
+    for chip in chips:
+        settings = chip.settings
+        if "pwm_b" not in settings:
+            if "pwm_hz" in settings:
+                yield Conflict(chip.id, "pwm_hz", "there is no PWM to set; add pwm_b, or remove it")
+            continue
+        if "pwm_b_gpio" in settings:
+            yield Conflict(chip.id, "pwm_b_gpio", "PWM_B is one pin; keep pwm_b or pwm_b_gpio")
+        first = first_on_line.setdefault(settings["pwm_b"], chip)
+        if _pwm_hz(settings) != _pwm_hz(first.settings):
+            yield Conflict(
+                chip.id,
+                "pwm_hz",
+                f"{first.id!r} runs {settings['pwm_b']} at {_pwm_hz(first.settings):g} Hz; "
+                "give the chips that share it the same pwm_hz",
+            )
+
+
+def _conflicts(chips: Sequence[Chip]) -> list[Conflict]:
+    return [
+        *_position_conflicts(chips),
+        *_disagreements(chips, "speed_hz", "a chain has one clock"),
+        *_disagreements(chips, "readback", "a chain has one SEROUT that can go to MISO"),
+        *_pwm_conflicts(chips),
+    ]
+
+
+FAMILY = Family(
+    schemas={"bd18377": _BD18377_KEYS, "bd8377": _BD8377_KEYS},
+    describe=_describe,
+    conflicts=_conflicts,
+    open=ChainBank,
+)
