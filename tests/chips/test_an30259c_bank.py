@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from chiplight.chips.an30259c import FAMILY, fit_slope
 from chiplight.chips.contract import LedFrame, Output, Report
 from chiplight.slope import Slope, SlopeRun
-from support.bank_rig import Rig, conflicts, describe, used
+from support.bank_rig import Rig, conflicts, describe, run_manual_page, used
 
 ALL = used(range(3), 12.75)
 DARK, LIT = LedFrame([0] * 3), LedFrame([1] * 3)
@@ -247,3 +247,9 @@ def test_a_reset_leaves_chips_on_their_own_clocks_alone():
     writes = rig.record()
     rig.poll()
     assert {address for address, _, _ in writes} == {0x30}
+
+
+def test_the_manuals_script(monkeypatch):
+    model = run_manual_page(FAMILY, monkeypatch)
+    assert model.currents_ma()["led1"] == 5
+    assert model.registers[0x01:0x09].hex(" ") == "45 00 64 00 c8 00 00 44"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from chiplight.chips.bd2808 import FAMILY
 from chiplight.chips.contract import LedFrame, Output, Report, Sense
-from support.bank_rig import Rig, conflicts, describe, used
+from support.bank_rig import Rig, conflicts, describe, run_manual_page, used
 
 ALL = used(range(24), 20)
 DARK, LIT = LedFrame([0] * 24), LedFrame([1] * 24)
@@ -75,6 +75,12 @@ def test_each_dac_covers_its_brightest_output_within_its_lowest_limit():
     model = started(chip(), outputs=outputs).models["a"]
     assert model.dac == [0x18, 13, 0]
     assert model.pwm[:6] == [0xFE, 0xFE, 0, 0xBE, 0xFE, 0]
+
+
+def test_promised_currents_follow_the_outputs():
+    currents = chip().leds.currents
+    promised = [currents(used([0], limit_ma), LIT.levels)[0] for limit_ma in (20, 20, 17.9)]
+    assert promised == pytest.approx([20, 20, 17.857], abs=0.001)
 
 
 @given(st.floats(50, 200), OUTPUTS, st.lists(LEVELS, min_size=1, max_size=3), st.randoms())
@@ -237,3 +243,8 @@ def test_xerr_alone_keeps_its_verdict_while_dark():
     rig.board.inject("a", "open", "r0", active=False)
     rig.bank.show({"a": LIT})
     assert flags(rig) == {"error": False}
+
+
+def test_the_manuals_script(monkeypatch, capsys):
+    assert run_manual_page(FAMILY, monkeypatch).currents_ma()["r0"] == pytest.approx(8.93, abs=0.01)
+    assert "led_open=False" in capsys.readouterr().out

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from chiplight.chips.bu9795 import FAMILY
 from chiplight.chips.contract import Lcd, LcdFrame, Report
-from support.bank_rig import Rig, conflicts, describe
+from support.bank_rig import Rig, conflicts, describe, run_manual_page
 
 PICTURE = LcdFrame(frozenset({(4, 0), (17, 2), (30, 3)}))
 OFF = LcdFrame(PICTURE.segments, on=False)
@@ -113,3 +113,8 @@ def test_a_failed_write_is_made_good():
         rig.bank.show({"a": blinking})
     rig.bank.show({"a": blinking})
     assert (model.visible(), model.blink_hz) == (blinking.segments, 2)
+
+
+def test_the_manuals_script(monkeypatch):
+    model = run_manual_page(FAMILY, monkeypatch)
+    assert (model.visible(), model.blink_hz, model.frame_hz) == ({(4, 0), (5, 2)}, 1, 71)

@@ -1,12 +1,17 @@
 """A family's bank on a simulated board, and buses that only take notes."""
 
+import re
+from pathlib import Path
+
 import voluptuous as vol
+from ruamel.yaml import YAML
 
 from chiplight.chips.contract import Output
 from chiplight.fields import Section, identifier
 from chiplight.sim import SimBoard
 
 FLOAT_NOISE = 1e-6
+MANUAL = Path(__file__).parents[2] / "docs" / "chips"
 
 
 def describe(family, **entry):
@@ -96,3 +101,18 @@ class Notes:
     def take(self):
         frames, self.frames = self.frames, []
         return frames
+
+
+def run_manual_page(family, monkeypatch):
+    """Run the script on a chip's page against its config example. Gives the chip's model."""
+    ((chip_type, keys),) = family.schemas.items()
+    page = (MANUAL / f"{chip_type}.md").read_text(encoding="utf-8")
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    assert [str(key) for key in keys if f"| `{key}` |" not in page] == []
+    assert len(blocks["python"].splitlines()) <= 10
+    (entry,) = YAML(typ="base").load(blocks["yaml"])["chips"]
+    assert entry.pop("type") == chip_type
+    rig = Rig(family, [describe(family, **entry)])
+    monkeypatch.setattr("chiplight.buses.linux.LinuxBuses", lambda: rig.board)
+    exec(blocks["python"], {})
+    return rig.models[entry["id"]]

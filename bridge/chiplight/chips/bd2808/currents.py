@@ -90,6 +90,20 @@ class Dimming:
         ]
 
 
+class CurrentMeter:
+    """A chip's `Leds.currents`. It may be asked for every frame, so it keeps its `Dimming`."""
+
+    def __init__(self, riset_kohm: float) -> None:
+        self._riset_kohm = riset_kohm
+        self._last: tuple[Outputs, Dimming] | None = None
+
+    def __call__(self, outputs: Outputs, levels: Sequence[float]) -> list[float]:
+        last = self._last
+        if last is None or last[0] != outputs:
+            last = self._last = dict(outputs), Dimming(self._riset_kohm, outputs)
+        return last[1].currents(levels)
+
+
 def _colour_dac(riset_kohm: float, outputs: Outputs, colour: int) -> int:
     used = [output for channel, output in outputs.items() if channel % len(COLOURS) == colour]
     if not used:

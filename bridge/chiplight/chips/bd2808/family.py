@@ -43,7 +43,7 @@ def _describe(settings: Settings) -> Chip:
             default_ma=currents.most_ma(riset_kohm),
             most_ma=currents.most_ma(riset_kohm),
             least_ma=currents.step_ma(riset_kohm),
-            currents=lambda outputs, levels: currents.Dimming(riset_kohm, outputs).currents(levels),
+            currents=currents.CurrentMeter(riset_kohm),
             package_w=_TWO_LAYER_BOARD_W,
         ),
         senses=frozenset(_SENSES[settings["readback"], "xerr_gpio" in pins]),
