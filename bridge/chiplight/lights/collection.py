@@ -16,6 +16,7 @@ from chiplight.lights.effects import (
     catalogue,
 )
 from chiplight.lights.light import Light, Picture
+from chiplight.lights.motion import NUDGE
 from chiplight.lights.settings import LEVEL, SPEED, Settings, to_saved
 from chiplight.lights.spec import LightSpec
 from chiplight.lights.state import published_state, runs_in
@@ -206,4 +207,4 @@ def _at_start(light: Light, settings: Settings, now: float) -> bool:
     effect = light.effect_of(settings)
     if not effect or not isinstance(effect.source, Slope):
         return False
-    return level_at(effect.source, 0)[0] == 0 and not light.is_lit(now)
+    return level_at(effect.source, NUDGE)[0] == 0 and not light.is_lit(now)

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from chiplight.lights.effects import NO_EFFECT
+from chiplight.lights.colour import recast
+from chiplight.lights.effects import NO_EFFECT, ONE_OFF_SLOPE
 from chiplight.lights.light import Light
 from chiplight.lights.traits import ON_OFF, Traits
 from chiplight.slope import Slope
@@ -23,16 +24,24 @@ def published_state(lights: Sequence[Light], traits: Traits) -> dict[str, Any]:
         state["color_temp"] = next(each.kelvin for each in ranked if each.kelvin)
     elif traits.color_mode != "brightness":
         keys = traits.color_mode
-        color = next(each.color for each in ranked if each.color and len(each.color) == len(keys))
-        state["color"] = dict(zip(keys, color, strict=True))
-    effects = {light.settings.effect for light in lit}
-    state["effect"] = effects.pop() if len(effects) == 1 else NO_EFFECT
+        # An RGB member cannot say how much of its colour was asked of a white LED.
+        colours = [(each.on, each.color) for each in ranked if each.color]
+        _, color = max(colours, key=lambda pair: (pair[0], len(pair[1])))
+        state["color"] = dict(zip(keys, recast(color, len(keys)), strict=True))
+    state["effect"] = _common_effect(lit, traits)
     state["effect_speed"] = ranked[0].speed
     if traits.is_strip:
         state["level"] = next(each.level for each in ranked if each.level is not None)
     if state["effect"] != NO_EFFECT and (place := runs_in(lit)):
         state["effect_runs_in"] = place
     return state
+
+
+def _common_effect(lit: Sequence[Light], traits: Traits) -> str:
+    """Only an effect that could be sent back as a command, as a scene will do."""
+    names = {light.settings.effect for light in lit}
+    name = names.pop() if len(names) == 1 else NO_EFFECT
+    return name if name in traits.effects or name == ONE_OFF_SLOPE else NO_EFFECT
 
 
 def runs_in(lights: Sequence[Light]) -> str | None:

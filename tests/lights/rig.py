@@ -1,0 +1,71 @@
+"""A light of every kind, on hardware that exists only as abilities."""
+
+from chiplight.chips.an30259c.pattern import fit_slope
+from chiplight.lights import Abilities, Lights, effect_spec, light_spec
+
+ENTRIES = [
+    {"id": "mono", "channels": ["a.d0", "a.d1"]},
+    {"id": "rgb", "rgb": ["b.r0", "b.g0", "b.b0"]},
+    {"id": "rgbw", "rgbw": ["b.r1", "b.g1", "b.b1", "a.d2"]},
+    {"id": "white", "tunable_white": ["a.d3", "a.d4"], "warm_kelvin": 2000, "cold_kelvin": 6000},
+    {"id": "strip", "pixels": [[f"b.r{n}", f"b.g{n}", f"b.b{n}"] for n in range(2, 8)]},
+    {"id": "bar", "pixels": ["a.d5", "a.d6", "a.d7", "a.d8"]},
+    {"id": "relay", "channels": "a.d9", "dimmable": False},
+    {"id": "chip", "rgb": ["engine.led1", "engine.led2", "engine.led3"]},
+    {"id": "pair", "group": ["rgb", "chip"]},
+    {"id": "all", "group": ["relay", "mono", "white", "rgb", "rgbw", "strip"]},
+]
+IDS = [entry["id"] for entry in ENTRIES]
+PLAIN_IDS = [entry["id"] for entry in ENTRIES if "group" not in entry]
+RED = {"r": 255, "g": 0, "b": 0}
+GREEN = {"r": 0, "g": 255, "b": 0}
+ORANGE = {"r": 255, "g": 128, "b": 0}
+
+
+def build(entries=ENTRIES, effects=(), previous=None, first_step=0.0, dimmable=True):
+    """Lights on the chip called `engine` have the AN30259C's slope engine."""
+    specs = [light_spec(entry) for entry in entries]
+    abilities = {
+        spec.id: Abilities(
+            dimmable,
+            [first_step] * len(spec.taps),
+            fit_slope if spec.taps[0].chip == "engine" else None,
+        )
+        for spec in specs
+        if spec.taps
+    }
+    return Lights(specs, [effect_spec(effect) for effect in effects], abilities, previous)
+
+
+def lit(light_id, effects=(), **command):
+    """Lights of which one was turned on at time 0, with no transition."""
+    lights = build(effects=effects)
+    lights.command(light_id, {"state": "ON", "transition": 0} | command, 0)
+    return lights
+
+
+def levels(lights, light_id, now):
+    return lights.render(light_id, now).levels
+
+
+def linear(value):
+    return (value / 255) ** 2.2
+
+
+def everything(lights, now):
+    """All that can be seen of the lights from outside."""
+    return (
+        lights.snapshot(),
+        [lights.state(light_id) for light_id in IDS],
+        [lights.render(light_id, now) for light_id in PLAIN_IDS],
+    )
+
+
+def changes(lights, light_id, start, end):
+    """The (time, levels) that a runtime would draw if it slept through every hold."""
+    drawn, now = [], start
+    while now is not None and now < end:
+        picture = lights.render(light_id, now)
+        drawn.append((now, picture.levels))
+        now = now + 1 / 60 if picture.next_change == now else picture.next_change
+    return drawn

@@ -1,0 +1,108 @@
+import json
+
+import pytest
+
+from lights.rig import ENTRIES, ORANGE, build, everything, levels, linear, lit
+
+FORMAT_1 = {
+    "rgb": {"on": True, "brightness": 9, "color": [255, 128, 0], "effect": "candle", "speed": 50},
+    "white": {"on": False, "brightness": 255, "kelvin": 3000, "effect": "off", "speed": 100},
+    "bar": {"on": True, "brightness": 255, "effect": "level", "speed": 100, "level": 50},
+}
+
+
+def busy():
+    """Lights with every kind of motion under way at time 1."""
+    lights = build()
+    lights.command("rgb", {"brightness": 9, "color": ORANGE, "effect": "candle"}, 0)
+    lights.set_speed("rgb", 50, 0.5)
+    lights.command("white", {"color_temp": 3000}, 0)
+    lights.set_level("bar", 50, 0.9)
+    lights.command("mono", {"state": "ON", "transition": 5}, 0)
+    lights.run_slope("chip", {"total1": 2}, 0)
+    lights.identify("relay", 0.5)
+    return lights
+
+
+def edited(light_id, **keys):
+    return [entry | keys if entry["id"] == light_id else entry for entry in ENTRIES]
+
+
+def test_the_saved_form_is_stable():
+    saved = busy().snapshot()
+    assert {light_id: saved[light_id] for light_id in FORMAT_1} == FORMAT_1
+
+
+def test_state_survives_json_and_shows_at_once():
+    before, after = busy(), build()
+    after.restore(json.loads(json.dumps(before.snapshot())), 50)
+    assert everything(after, 50)[:2] == everything(before, 50)[:2]
+    assert levels(after, "mono", 50) == [1, 1]
+    assert levels(after, "bar", 50) == [1, 1, 0, 0]
+    assert after.render("chip", 50).slope.started == 50
+
+
+@pytest.mark.parametrize(
+    ("restore", "was_on", "is_on"),
+    [
+        ("last", True, True),
+        ("last", False, False),
+        ("last", None, False),
+        ("off", True, False),
+        ("on", False, True),
+        ("on", None, True),
+    ],
+)
+def test_restore_decides_only_whether_it_is_on(restore, was_on, is_on):
+    lights = build(edited("mono", restore=restore))
+    lights.restore({"mono": {"on": was_on, "brightness": 9}}, 0)
+    assert levels(lights, "mono", 0) == pytest.approx([linear(9) * is_on] * 2)
+    assert lights.state("mono")["brightness"] == 9
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"color": "red"},
+        {"color": [1, 2]},
+        {"effect": "gone"},
+        {"effect": "rainbow"},
+        {"effect": "level", "level": 5},
+        {"effect": "slope", "slope": {"total1": "x"}},
+        {"speed": 0, "kelvin": 3000, "novel": 1},
+    ],
+)
+def test_a_damaged_or_stale_field_costs_only_itself(damage):
+    lights = build()
+    lights.restore({"rgb": {"on": True, "brightness": 9} | damage, "mono": [], "gone": {}}, 0)
+    assert everything(lights, 0) == everything(lit("rgb", brightness=9), 0)
+
+
+def test_a_sunrise_is_not_played_again_after_a_restart():
+    before, after = lit("rgb", effect="sunrise"), build()
+    after.restore(before.snapshot(), 0)
+    assert after.render("rgb", 0) == before.render("rgb", 600)
+
+
+@pytest.mark.parametrize("entries", [ENTRIES, [entry | {"name": "New"} for entry in ENTRIES]])
+def test_a_reload_disturbs_nothing(entries):
+    before = busy()
+    after = build(entries, previous=before)
+    for now in (1, 1.3, 4, 60):
+        assert everything(after, now) == everything(before, now)
+
+
+def test_a_changed_light_keeps_what_still_applies():
+    before = lit("strip", brightness=9, color=ORANGE, effect="rainbow")
+    after = build([{"id": "strip", "rgbw": ["c.d0", "c.d1", "c.d2", "c.d3"]}], previous=before)
+    assert after.state("strip")["effect"] == "off"
+    assert levels(after, "strip", 1) == pytest.approx([linear(9), linear(9) * linear(128), 0, 0])
+
+
+def test_a_reload_follows_an_effect_that_changes_or_goes():
+    def glow(level):
+        return [{"id": "glow", "keyframes": [{"level": level, "hold": 9}]}]
+
+    lights = build(effects=glow(0.5), previous=lit("mono", effects=glow(0.1), effect="glow"))
+    assert levels(lights, "mono", 1) == pytest.approx([0.5**2.2] * 2)
+    assert everything(build(previous=lights), 1) == everything(lit("mono"), 1)

@@ -1,0 +1,92 @@
+import pytest
+
+from lights.rig import GREEN, ORANGE, RED, build, changes, levels, linear, lit
+
+
+def test_a_fade_is_eased_even_to_the_eye_and_ends_on_time():
+    lights = build()
+    lights.command("mono", {"state": "ON", "transition": 4}, 10)
+    seen = [levels(lights, "mono", now)[0] ** (1 / 2.2) for now in (10, 11, 12, 13, 14)]
+    assert seen == pytest.approx([0, 0.15625, 0.5, 0.84375, 1])
+    assert lights.render("mono", 13.99).next_change == 13.99
+    assert lights.render("mono", 14).next_change is None
+
+
+@pytest.mark.parametrize(("option", "seconds"), [({}, 0.3), ({"transition": 2}, 2)])
+def test_each_light_has_a_default_transition(option, seconds):
+    lights = build([{"id": "a", "channels": "c.d0"} | option])
+    lights.command("a", {"state": "ON"}, 0)
+    assert levels(lights, "a", seconds / 2) == pytest.approx([0.5**2.2])
+
+
+def test_a_command_that_changes_nothing_moves_nothing():
+    lights = lit("rgb")
+    lights.command("rgb", {"state": "ON", "brightness": 255}, 1)
+    assert lights.render("rgb", 1).next_change is None
+
+
+def test_a_fade_from_dark_has_only_the_new_hue():
+    lights = lit("rgb", color=GREEN, state="OFF")
+    lights.command("rgb", {"state": "ON", "color": ORANGE}, 1)
+    for _, (red, green, blue) in changes(lights, "rgb", 1, 2):
+        assert (green, blue) == pytest.approx((red * linear(128), 0))
+
+
+def test_a_change_of_hue_has_no_dip():
+    lights = lit("rgb", color=RED)
+    lights.command("rgb", {"color": GREEN}, 1)
+    totals = [sum(frame) for _, frame in changes(lights, "rgb", 1, 2)]
+    assert len(totals) > 15
+    assert totals == pytest.approx([1] * len(totals))
+
+
+def test_a_stream_of_commands_is_followed_closely():
+    lights = build()
+    for step in range(100):
+        lights.command("mono", {"state": "ON", "brightness": 254 + step % 2}, step / 100)
+    assert levels(lights, "mono", 1)[0] > 0.95
+
+
+@pytest.mark.parametrize(("flash", "seconds"), [("short", 2), ("long", 10), (3, 3), (0.1, 0.1)])
+@pytest.mark.parametrize("light_id", ["rgb", "relay"])
+@pytest.mark.parametrize("state", ["ON", "OFF"])
+def test_a_flash_blinks_and_returns(light_id, state, flash, seconds):
+    lights = lit(light_id, state=state)
+    before = lights.state(light_id), lights.render(light_id, 1)
+    lights.command(light_id, {"state": "ON", "flash": flash}, 1)
+    drawn = changes(lights, light_id, 1, 99)
+    first = [0, 1] if state == "ON" else [1, 0]
+    assert [frame[0] for _, frame in drawn[:-1]] == first * max(1, int(2 * seconds))
+    assert drawn[-1][0] == pytest.approx(1 + seconds)
+    assert (lights.state(light_id), lights.render(light_id, drawn[-1][0])) == before
+
+
+def test_overlapping_flashes_in_other_colours_leave_an_effect_in_its_stride():
+    lights, twin = (lit("rgb", color=ORANGE, effect="breathe") for _ in range(2))
+    lights.command("rgb", {"state": "ON", "flash": 10, "color": RED}, 1)
+    lights.command("rgb", {"state": "OFF", "flash": 2, "color": GREEN, "brightness": 9}, 2.1)
+    assert levels(lights, "rgb", 2.2) == pytest.approx([0, linear(9), 0])
+    assert lights.render("rgb", 4.2) == twin.render("rgb", 4.2)
+    assert lights.state("rgb") == twin.state("rgb")
+
+
+def test_a_black_light_flashes_white():
+    lights = lit("rgb", color={"r": 0, "g": 0, "b": 0})
+    lights.command("rgb", {"flash": 2}, 1)
+    assert levels(lights, "rgb", 1) == [1, 1, 1]
+
+
+def test_a_command_ends_a_flash():
+    lights = build()
+    lights.command("rgb", {"flash": "long"}, 0)
+    lights.command("rgb", {"state": "OFF"}, 0.1)
+    assert levels(lights, "rgb", 0.1) == [1, 1, 1]
+    assert changes(lights, "rgb", 0.5, 99) == [(0.5, [0, 0, 0])]
+
+
+def test_identify_blinks_at_full_whatever_was_set():
+    lights = lit("rgb", brightness=1, color=RED)
+    before = levels(lights, "rgb", 1)
+    lights.identify("rgb", 1)
+    frames = [frame for _, frame in changes(lights, "rgb", 1, 99)]
+    assert frames == [[1, 1, 1], [0, 0, 0]] * 4 + [before]
