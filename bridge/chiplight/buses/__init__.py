@@ -13,6 +13,10 @@ class BusError(OSError):
     """A bus cannot be used. The message gives the cause and the remedy."""
 
 
+class BusTaken(BusError):  # noqa: N818
+    """Another bridge holds the device, so trying again will not help while that one runs."""
+
+
 @dataclass(frozen=True)
 class GpioLine:
     """A GPIO by line name (`chip` is None), or by offset on a chip's name, path or label."""

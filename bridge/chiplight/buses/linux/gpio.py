@@ -1,0 +1,166 @@
+"""GPIO through the character device, with gpiod 2."""
+
+import errno
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from chiplight.buses import BusError, GpioLine
+from chiplight.buses.linux.nodes import NodeKind, listing
+
+if TYPE_CHECKING:
+    import gpiod
+
+CONSUMER = "chiplight"
+GPIO_NODES = NodeKind("GPIO", "/dev/gpiochip*", "gpio", lambda _: "`gpiodetect` lists the chips.")
+
+
+@dataclass(frozen=True)
+class GpioChip:
+    path: str
+    label: str = ""
+    lines: tuple[str, ...] = ()  # Names by offset; "" where a line has none
+    problem: str | None = None  # Why label and lines could not be read, with the remedy
+
+    def __str__(self) -> str:
+        return f"{Path(self.path).name} ({self.label or 'unreadable'})"
+
+
+@dataclass(frozen=True)
+class FoundLine:
+    path: str
+    offset: int
+    asked_as: GpioLine = field(compare=False)
+
+
+@contextmanager
+def _as_os_errors() -> Iterator[None]:
+    """gpiod raises the kernel's EINVAL and EOPNOTSUPP as other exceptions."""
+    try:
+        yield
+    except (ValueError, NotImplementedError) as error:
+        raise OSError(*error.args) from error
+
+
+def _read_chip(path: str) -> GpioChip:
+    try:
+        with GPIO_NODES.explained(path), _as_os_errors():
+            import gpiod
+
+            with gpiod.Chip(path) as chip:
+                info = chip.get_info()
+                lines = (chip.get_line_info(offset) for offset in range(info.num_lines))
+                return GpioChip(path, info.label, tuple(line.name or "" for line in lines))
+    except BusError as error:
+        return GpioChip(path, problem=str(error))
+
+
+def find_gpio_chips() -> tuple[GpioChip, ...]:
+    # A Raspberry Pi 5 keeps its header's old number, gpiochip4, as a link.
+    paths = dict.fromkeys(os.path.realpath(path) for path in GPIO_NODES.present())
+    return tuple(_read_chip(path) for path in paths)
+
+
+def _chips_to_search(name: str | None) -> list[GpioChip]:
+    if name and name.startswith(("/", "gpiochip")):
+        return [_read_chip(os.path.realpath(Path("/dev", name)))]
+    # One that cannot be read stays in: it may be the chip that was meant.
+    return [chip for chip in find_gpio_chips() if chip.problem or name in (None, chip.label)]
+
+
+def find_line(line: GpioLine) -> FoundLine:
+    """Resolve names and labels, which outlast a kernel update where chip numbers do not."""
+    chips = _chips_to_search(line.chip)
+    found = [
+        FoundLine(chip.path, offset, line)
+        for chip in chips
+        for offset, name in enumerate(chip.lines)
+        if line.line == name or (line.chip and line.line == offset)
+    ]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        choices = listing(f"{Path(each.path).name}:{each.offset}" for each in found)
+        raise BusError(f"GPIO {line} matches several lines. Name one of them: {choices}.")
+    for chip in chips:
+        if chip.problem:
+            raise BusError(chip.problem)
+    present = listing(f"{chip} with {len(chip.lines)} lines" for chip in find_gpio_chips())
+    raise BusError(
+        f"There is no GPIO {line}. Give a line name that `gpioinfo` lists, or CHIP:OFFSET. "
+        f"GPIO chips here: {present}."
+    )
+
+
+class _Pin:
+    def __init__(self, line: FoundLine, settings: "gpiod.LineSettings") -> None:
+        import gpiod
+
+        self._line = line
+        # gpiod's objects are not thread-safe, and chips on different buses may share a pin.
+        self._lock = threading.Lock()
+        with GPIO_NODES.explained(line.path), gpiod.Chip(line.path) as chip:
+            try:
+                with _as_os_errors():
+                    self._request = chip.request_lines({line.offset: settings}, CONSUMER)
+            except OSError as error:
+                if error.errno == errno.EBUSY:
+                    holder = chip.get_line_info(line.offset).consumer or "the kernel"
+                    raise BusError(
+                        f"GPIO {line.asked_as} is in use by {holder}. Stop that program or remove "
+                        "that overlay, or wire the signal to another pin."
+                    ) from error
+                raise BusError(
+                    f"GPIO {line.asked_as} cannot be claimed ({error}). It may be reserved for "
+                    "another function, or lack the interrupt that an input needs: use another pin."
+                ) from error
+
+    def close(self) -> None:
+        with self._lock:
+            self._request.release()
+
+    @contextmanager
+    def _held(self) -> Iterator["gpiod.LineRequest"]:
+        with self._lock, _as_os_errors():
+            if not self._request:
+                raise BusError(f"GPIO {self._line.asked_as} has been closed")
+            yield self._request
+
+
+class LinuxOutput(_Pin):
+    def __init__(self, line: FoundLine, high: bool) -> None:
+        from gpiod import LineSettings
+        from gpiod.line import Direction, Value
+
+        self._levels = {False: Value.INACTIVE, True: Value.ACTIVE}
+        # The level is part of the request, so the pin never shows the other one.
+        super().__init__(line, LineSettings(Direction.OUTPUT, output_value=self._levels[high]))
+
+    def set(self, high: bool) -> None:
+        with self._held() as request:
+            request.set_value(self._line.offset, self._levels[high])
+
+
+class LinuxInput(_Pin):
+    def __init__(self, line: FoundLine) -> None:
+        from gpiod import LineSettings
+        from gpiod.line import Bias, Direction, Edge, Value
+
+        self._high = Value.ACTIVE
+        super().__init__(line, LineSettings(Direction.INPUT, Edge.FALLING, Bias.PULL_UP))
+
+    def is_high(self) -> bool:
+        with self._held() as request:
+            return request.get_value(self._line.offset) == self._high
+
+    def went_low(self, within_s: float) -> bool:
+        with self._held() as request:
+            # Forget earlier edges. One read takes 64, and the kernel keeps 16.
+            if request.wait_edge_events(0):
+                request.read_edge_events()
+            is_low = request.get_value(self._line.offset) != self._high
+            return is_low or request.wait_edge_events(within_s)

@@ -1,0 +1,122 @@
+"""Hardware PWM through sysfs.
+
+python-periphery is not used: it unexports a channel on close, which stops the output.
+"""
+
+import errno
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from chiplight.buses import BusError, PwmChannel
+from chiplight.buses.linux.nodes import NodeKind, add_boot_line, listing
+
+UDEV_WAIT_S = 3.0
+UDEV_POLL_S = 0.02
+SETTINGS = ("period", "duty_cycle", "enable")
+HOW_TO_ENABLE = add_boot_line("dtoverlay=pwm")
+PWM_NODES = NodeKind("PWM", "/sys/class/pwm/pwmchip*", "gpio", lambda _: HOW_TO_ENABLE)
+
+
+@dataclass(frozen=True)
+class PwmChip:
+    path: str
+    device: str  # Such as fe20c000.pwm, which outlasts a kernel update where pwmchipN does not
+    channels: int
+
+    def __str__(self) -> str:
+        return f"{Path(self.path).name} ({self.device})"
+
+
+def find_pwm_chips() -> tuple[PwmChip, ...]:
+    return tuple(
+        PwmChip(path, Path(path, "device").resolve().name, int(Path(path, "npwm").read_text()))
+        for path in PWM_NODES.present()
+    )
+
+
+def find_pwm_chip(channel: PwmChannel) -> PwmChip:
+    chips = find_pwm_chips()
+    chip = next((c for c in chips if channel.chip in (c.path, Path(c.path).name, c.device)), None)
+    if chip is None:
+        present = listing(map(str, chips))
+        raise BusError(
+            f"There is no PWM chip {channel.chip}. {HOW_TO_ENABLE} PWM chips here: {present}."
+        )
+    if not 0 <= channel.channel < chip.channels:
+        raise BusError(f"There is no PWM {channel}. Use a channel from 0 to {chip.channels - 1}.")
+    return chip
+
+
+class LinuxPwm:
+    """Opening and closing change nothing, so a running output carries on over a restart."""
+
+    def __init__(self, chip: str, channel: PwmChannel) -> None:
+        self._channel = channel
+        self._folder = Path(chip, f"pwm{channel.channel}")
+        self._lock = threading.Lock()
+        if not self._folder.is_dir():
+            self._export(Path(chip, "export"))
+        with PWM_NODES.explained(str(self._folder)):
+            self._wait_for_udev()
+            self._state = {name: int(self._read(name)) for name in SETTINGS}
+            # The polarity stays as found: changing it means stopping the output, and some
+            # controllers have only one.
+            self._inversed = self._read("polarity") == "inversed"
+
+    def set(self, period_ns: int, high_ns: int) -> None:
+        if period_ns <= 0 or not 0 <= high_ns <= period_ns:
+            raise ValueError(f"A PWM cannot be high for {high_ns} ns of {period_ns} ns")
+        duty_ns = period_ns - high_ns if self._inversed else high_ns
+        with self._lock:
+            # The kernel refuses a duty above the period at every step. Zeroing the duty first
+            # would satisfy it too, but would flash an active-low load at full brightness.
+            if period_ns > self._state["period"]:
+                self._update("period", period_ns)
+            self._update("duty_cycle", duty_ns)
+            self._update("period", period_ns)
+            self._update("enable", 1)
+
+    def close(self) -> None:
+        """Leave the channel exported and running: a stopped PWM has no defined level."""
+
+    def _export(self, export: Path) -> None:
+        with PWM_NODES.explained(str(export)):
+            try:
+                export.write_text(f"{self._channel.channel}\n")
+            except OSError as error:
+                if error.errno != errno.EBUSY:
+                    raise
+                raise BusError(
+                    f"PWM {self._channel} is in use by a kernel driver, such as a fan's or a "
+                    "backlight's. Remove that overlay, or use another channel."
+                ) from error
+
+    def _wait_for_udev(self) -> None:
+        """A new channel's files belong to root until udev has been round them."""
+        deadline = time.monotonic() + UDEV_WAIT_S
+        while True:
+            try:
+                for name in SETTINGS:
+                    (self._folder / name).open("r+").close()
+                return
+            except (PermissionError, FileNotFoundError):
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(UDEV_POLL_S)
+
+    def _read(self, name: str) -> str:
+        return (self._folder / name).read_text().strip()
+
+    def _update(self, name: str, value: int) -> None:
+        if self._state[name] == value:
+            return
+        try:
+            (self._folder / name).write_text(f"{value}\n")
+        except OSError as error:
+            raise BusError(
+                f"PWM {self._channel} refused {value} as its {name} ({error.strerror}). "
+                "Check that no other program uses it, or try another frequency."
+            ) from error
+        self._state[name] = value

@@ -1,0 +1,75 @@
+"""SPI through spidev."""
+
+import fcntl
+import os
+import re
+from contextlib import ExitStack
+
+from chiplight.buses import SPI_MESSAGE_BYTES, BusTaken
+from chiplight.buses.linux.nodes import NodeKind, add_boot_line
+
+MODE = 0
+WORD_BITS = 8
+NO_DELAY = 0
+
+
+def _how_to_enable(path: str) -> str:
+    numbers = re.search(r"spidev(\d+)\.(\d+)$", path)
+    if numbers is None or int(numbers[1]) == 0:
+        return add_boot_line("dtparam=spi=on")
+    return add_boot_line(f"dtoverlay=spi{numbers[1]}-{int(numbers[2]) + 1}cs")
+
+
+SPI_NODES = NodeKind("SPI", "/dev/spidev*", "spi", _how_to_enable)
+
+
+class LinuxSpi:
+    def __init__(self, path: str) -> None:
+        with SPI_NODES.explained(path), ExitStack() as on_failure:
+            import spidev
+
+            self._device = spidev.SpiDev()
+            # spidev keeps its descriptor after a failed open, and its objects are never collected.
+            on_failure.callback(self._device.close)
+            self._device.open_path(path)
+            self._claim(path)
+            self._configure()
+            on_failure.pop_all()
+
+    def transfer(self, data: bytes, speed_hz: int) -> bytes:
+        if len(data) > SPI_MESSAGE_BYTES:
+            raise ValueError(f"An SPI frame holds {SPI_MESSAGE_BYTES} bytes, not {len(data)}")
+        if speed_hz <= 0:
+            # To the kernel, 0 means the device's default: 125 MHz on a Raspberry Pi.
+            raise ValueError(f"An SPI clock must be above 0 Hz, not {speed_hz}")
+        if not data:
+            return b""
+        # Only xfer2 releases the GIL, takes its own speed and never splits a frame.
+        return bytes(self._device.xfer2(list(data), speed_hz, NO_DELAY, WORD_BITS))
+
+    def write(self, data: bytes, speed_hz: int) -> None:
+        # writebytes2 would run at a speed that any other program can change.
+        self.transfer(data, speed_hz)
+
+    def close(self) -> None:
+        self._device.close()
+
+    def _claim(self, path: str) -> None:
+        descriptor = self._device.fileno()
+        # A child process would otherwise keep the lock after the bridge has gone.
+        os.set_inheritable(descriptor, False)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BusTaken(
+                f"{path} is held by another program, probably another chiplight. "
+                f"Stop that one first; `sudo fuser -v {path}` names it."
+            ) from None
+
+    def _configure(self) -> None:
+        self._device.mode = MODE
+        # The kernel remembers these from the last program, but a controller that lacks one may
+        # refuse even to clear it. Chip select stays as the device tree has it.
+        for flag in ("lsbfirst", "threewire", "loop"):
+            if getattr(self._device, flag):
+                setattr(self._device, flag, False)
