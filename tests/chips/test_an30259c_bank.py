@@ -241,6 +241,15 @@ def test_chips_are_in_step_again_after_one_was_lost(victim, fault):
     assert_in_step(rig, "abc")
 
 
+def test_a_follower_that_ran_on_its_own_clock_is_put_in_step():
+    rig = clocked()
+    rig.bank.show(dict.fromkeys("abc", sloping()))
+    rig.board.i2c(rig.path).write(0x31, 0x02, b"\x00")
+    rig.now += 1
+    rig.poll()
+    assert_in_step(rig, "abc")
+
+
 def test_a_reset_leaves_chips_on_their_own_clocks_alone():
     rig = started(chip(), chip("b", address=0x31), frame=sloping())
     rig.board.inject("a", "brownout")

@@ -199,6 +199,13 @@ def test_led_open_describes_the_time_since_the_last_poll(offset):
     assert [flags(rig)["led_open"] for _ in range(2)] == [False, False]
 
 
+def test_a_brownout_hides_an_open_led_for_one_poll_only():
+    rig = started(chip(**WATCHED))
+    rig.board.inject("a", "open", "r0")
+    rig.board.inject("a", "brownout")
+    assert [flags(rig)["led_open"] for _ in range(2)] == [False, True]
+
+
 def test_start_drops_older_flags():
     rig = started(chip(**WATCHED))
     for active in (True, False):

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -120,6 +122,13 @@ def test_flags_are_read_slowly_and_aligned_by_the_address(address, strapped, err
     assert Bd2808Bus(spi, 10_000_000).add(address, 56).read_faults() == Faults(*faults, None)
     assert spi.frames == [f"FF FF 4{address} 00 00 FF FF 4{address} 01 00 FF"]
     assert spi.speeds == [500_000]
+
+
+@pytest.mark.parametrize(("levels", "hot"), [([False, False], True), ([False, True], False)])
+def test_heat_needs_xerr_low_twice(levels, hot):
+    xerr = SimpleNamespace(is_high=iter(levels).__next__)
+    chip = Bd2808Bus(Notes(*["00" * 11] * 3)).add(0, 56, xerr=xerr)
+    assert chip.read_faults().thermal_shutdown is hot
 
 
 @pytest.mark.parametrize("stuck", ["00", "FF"])
