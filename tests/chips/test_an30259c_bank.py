@@ -63,6 +63,12 @@ def assert_in_step(rig, chip_ids):
     assert len(seen) > 10
 
 
+def test_only_chips_joined_by_clkpwm_have_a_common_slope_clock():
+    modes = ("clock_out", "clock_in", "pwm_in", "unused")
+    clocks = [chip(clkpwm=mode).leds.slope_clock for mode in modes]
+    assert clocks == ["/dev/i2c-1", "/dev/i2c-1", None, None]
+
+
 def test_conflicts():
     leader = chip(clkpwm="clock_out")
     assert conflicts(FAMILY, leader, chip("b", address="0x31", clkpwm="clock_in")) == []

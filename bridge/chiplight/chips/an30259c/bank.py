@@ -7,10 +7,9 @@ from typing import cast
 from chiplight.buses import Buses
 from chiplight.chips.an30259c.currents import CHANNELS, limits_ma
 from chiplight.chips.an30259c.driver import An30259c, launch_order
+from chiplight.chips.an30259c.registers import SHARED_CLOCK_MODES
 from chiplight.chips.contract import Chip, ChipError, Frame, LedFrame, Outputs, Report
 from chiplight.slope import SlopeRun
-
-_CLOCKED = {"clock_in", "clock_out"}
 
 
 @dataclass(eq=False)
@@ -43,7 +42,7 @@ class _Member:
         self.new_runs.add(channel)
 
     def shares_clock(self, other: "_Member") -> bool:
-        return self is other or {self.driver.clkpwm, other.driver.clkpwm} <= _CLOCKED
+        return self is other or {self.driver.clkpwm, other.driver.clkpwm} <= SHARED_CLOCK_MODES
 
     def report(self) -> Report:
         report = Report(error=self.error, was_reset=self.driver.resets > self.resets_reported)

@@ -1,6 +1,7 @@
 """The AN30259C's config keys, and what follows from them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import voluptuous as vol
 
@@ -8,6 +9,7 @@ from chiplight import fields
 from chiplight.chips.an30259c import currents, driver
 from chiplight.chips.an30259c.bank import An30259cBank
 from chiplight.chips.an30259c.pattern import fit_slope
+from chiplight.chips.an30259c.registers import SHARED_CLOCK_MODES
 from chiplight.chips.contract import Chip, Conflict, Family, Leds, Sense, Settings
 
 _KEYS = {
@@ -28,13 +30,14 @@ _LEDS = Leds(
 
 
 def _describe(settings: Settings) -> Chip:
+    shares_clock = settings["clkpwm"] in SHARED_CLOCK_MODES
     return Chip(
         id=settings["id"],
         part="AN30259C",
         maker="Panasonic",
         device=settings["i2c"],
         settings=settings,
-        leds=_LEDS,
+        leds=replace(_LEDS, slope_clock=settings["i2c"] if shares_clock else None),
         senses=frozenset({Sense.RESETS}),
     )
 

@@ -20,6 +20,7 @@ DLYSEL = 0x01
 IMAX_SHIFT = 6
 ALL_DLYSEL = 0x07
 CLKPWM_MODES = {"unused": 0x00, "pwm_in": 0x28, "clock_in": 0x20, "clock_out": 0x30}
+SHARED_CLOCK_MODES = {"clock_in", "clock_out"}
 
 _CLKPWM_BITS = 0x38
 _CNT_REGISTERS = 4
