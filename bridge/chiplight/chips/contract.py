@@ -109,6 +109,8 @@ class Leds:
     dimmable: bool = True
     fit_slope: Callable[[Slope], Slope | None] | None = None
     """The slope as the chip would round it, or None where the chip cannot express it."""
+    slope_clock: str | None = None
+    """Chips with the same value keep their slopes in step."""
     package_w: float | None = None
     """What the package sheds at 25 °C ambient, where the datasheet says."""
     junction_c: float = 150
@@ -162,4 +164,4 @@ class Family:
     conflicts: Callable[[Sequence[Chip]], Iterable[Conflict]]
     """Checks the chips that are configured on one device node."""
     open: Callable[[Sequence[Chip], Mapping[str, Outputs], Buses], Bank]
-    """Claims the node and pins, and sends nothing yet."""
+    """Claims the node, and sends nothing yet. An enable pin waits for `start`, lest it blink."""

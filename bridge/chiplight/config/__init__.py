@@ -1,0 +1,16 @@
+"""Reads and validates the YAML file. Nothing here touches hardware or the broker."""
+
+from chiplight.config.model import Broker, Config, Wiring, title
+from chiplight.config.problems import ConfigError, Problem
+from chiplight.config.reader import load_config, parse_config
+
+__all__ = [
+    "Broker",
+    "Config",
+    "ConfigError",
+    "Problem",
+    "Wiring",
+    "load_config",
+    "parse_config",
+    "title",
+]

@@ -1,0 +1,48 @@
+"""Checks on the currents that a wired board can reach."""
+
+from collections.abc import Iterator, Mapping
+
+from chiplight.config.crosscheck import Finding
+from chiplight.config.model import Config
+from chiplight.config.problems import KeyPath
+
+# Rounding to a chip's steps loses less than this, unless a limit is only a few steps.
+_NOTED_SHARE = 0.8
+
+
+def check_limits(config: Config, chip_paths: Mapping[str, KeyPath]) -> Iterator[Finding]:
+    """Limits that dimming could not keep."""
+    least_ma = {chip_id: sum(w.faintest().values()) for chip_id, w in config.wiring.items()}
+    for chip_id, wiring in config.wiring.items():
+        if wiring.most_total_ma is not None and least_ma[chip_id] > wiring.most_total_ma:
+            yield (
+                (*chip_paths[chip_id], "led_supply_v"),
+                f"the chip may sink {wiring.most_total_ma:.3g} mA in all, less than its lights "
+                f"draw at their faintest ({least_ma[chip_id]:.3g} mA); lower the LED supply",
+            )
+        if config.supply_budget_ma and wiring.outputs and not wiring.leds.default_ma:
+            yield (
+                chip_paths[chip_id],
+                "supply_budget_ma has to know what this chip's outputs draw; add load_ma",
+            )
+    if config.supply_budget_ma and (least := sum(least_ma.values())) > config.supply_budget_ma:
+        yield (
+            ("supply_budget_ma",),
+            f"the lights draw {least:.4g} mA even at their faintest; raise the budget above that",
+        )
+
+
+def shortfalls(config: Config) -> Iterator[str]:
+    """Lights that stay well below their current, as when outputs share a current setting."""
+    for chip_id, wiring in config.wiring.items():
+        dim = {
+            wiring.lights[index].id: (index, reached)
+            for index, reached in wiring.currents(1).items()
+            if reached < _NOTED_SHARE * wiring.outputs[index].full_ma
+        }
+        for light_id, (index, reached) in dim.items():
+            yield (
+                f"light {light_id!r} reaches {reached:.3g} of {wiring.outputs[index].full_ma:.3g} "
+                f"mA on {chip_id}.{wiring.leds.channels[index]}: the chip's steps are coarse, or "
+                "an output that shares its current setting has a lower limit"
+            )

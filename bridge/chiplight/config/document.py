@@ -1,0 +1,168 @@
+"""YAML as plain lists, dicts and text, with the line of every value.
+
+Scalars stay as typed, so `0123` and `no` can be passwords. Only an empty value is None.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.reader import ReaderError
+
+from chiplight.config.problems import ConfigError, KeyPath, Problem
+
+_MOST_DEPTH = 20
+_MOST_VALUES = 200_000
+_MERGE_KEY = "<<"
+_QUOTE_IT = "if this is text, put it in quotes"
+
+Tags = Mapping[str, Callable[[str], str]]
+"""Resolves a tag's argument, or raises `LookupError` with the cause and the remedy."""
+
+
+@dataclass
+class Document:
+    file: Path
+    data: Any = None
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    """Mistakes that did not stop the reading."""
+
+    def problem(self, path: KeyPath, message: str) -> Problem:
+        """A problem at `path`, on the line of the nearest value that the file really has."""
+        nearest = path
+        while nearest and nearest not in self.lines:
+            nearest = nearest[:-1]
+        return Problem(self.file, self.lines.get(nearest, 1), message, path)
+
+
+def parse(text: str, file: Path, tags: Tags) -> Document:
+    """Read one YAML document, or raise `ConfigError` where its syntax is broken."""
+    try:
+        return _Builder(file, YAML(typ="safe", pure=True).parse(text), tags).build()
+    except MarkedYAMLError as error:
+        raise ConfigError([_syntax_problem(text, file, error)]) from None
+    except ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise ConfigError([Problem(file, line, "holds a control character; delete it")]) from None
+    except (AssertionError, OverflowError, ValueError):
+        # How the scanner takes an unknown %YAML version, or an escape beyond Unicode.
+        message = "holds a %YAML version or a \\U escape that does not exist; remove it"
+        raise ConfigError([Problem(file, None, message)]) from None
+
+
+def _syntax_problem(text: str, file: Path, error: MarkedYAMLError) -> Problem:
+    lines = text.split("\n")
+    found = min(error.problem_mark.line, len(lines) - 1)
+    if "\t" in lines[found]:
+        return Problem(file, found + 1, "YAML does not allow this tab; use spaces")
+    # The parser quotes what it found, which may be a piece of a password.
+    cause = re.sub(r",? but (found|got) .*| '.*'", "", str(error.problem))
+    begun = error.context_mark.line if error.context_mark else found
+    since = f" in what begins on line {begun + 1}" if begun != found else ""
+    remedy = f"check indentation and brackets; {_QUOTE_IT}"
+    return Problem(file, found + 1, f"is not valid YAML ({cause}{since}); {remedy}")
+
+
+class _Builder:
+    def __init__(self, file: Path, stream: Iterator[Any], tags: Tags) -> None:
+        self._document = Document(file)
+        self._stream = stream
+        self._tags = tags
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._values = 0
+
+    def build(self) -> Document:
+        for event in self._stream:
+            if isinstance(event, events.NodeEvent):
+                if self._document.data is None:
+                    self._document.data = self._value(event, ())
+                elif self._value(event, ()) is not None:
+                    raise self._stop(event, "a second document begins; remove the '---' above")
+        return self._document
+
+    def _stop(self, event: Any, message: str) -> ConfigError:
+        problem = Problem(self._document.file, event.start_mark.line + 1, message)
+        return ConfigError([*self._document.problems, problem])
+
+    def _note(self, event: Any, path: KeyPath, message: str) -> None:
+        line = event.start_mark.line + 1
+        self._document.problems.append(Problem(self._document.file, line, message, path))
+
+    def _count(self, event: Any, values: int) -> None:
+        self._values += values
+        if self._values > _MOST_VALUES:
+            raise self._stop(event, f"expands to over {_MOST_VALUES} values; use fewer aliases")
+
+    def _value(self, event: Any, path: KeyPath) -> Any:
+        if len(path) > _MOST_DEPTH:
+            raise self._stop(event, f"nests over {_MOST_DEPTH} levels deep; check the brackets")
+        self._document.lines.setdefault(path, event.start_mark.line + 1)
+        if isinstance(event, events.AliasEvent):
+            return self._alias(event)
+        before = self._values
+        self._count(event, 1)
+        value: Any
+        if isinstance(event, events.ScalarEvent):
+            value = self._scalar(event, path)
+        elif isinstance(event, events.SequenceStartEvent):
+            value = [self._value(item, (*path, i)) for i, item in enumerate(self._children())]
+        else:
+            value = self._mapping(path)
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._values - before)
+        return value
+
+    def _alias(self, event: Any) -> Any:
+        if event.anchor not in self._anchors:
+            raise self._stop(event, f"a leading * needs a finished &anchor above; {_QUOTE_IT}")
+        value, size = self._anchors[event.anchor]
+        self._count(event, size)
+        return value
+
+    def _children(self) -> Iterator[Any]:
+        while not isinstance(event := next(self._stream), events.CollectionEndEvent):
+            yield event
+
+    def _scalar(self, event: Any, path: KeyPath) -> str | None:
+        typed: str = event.value
+        tag = event.tag
+        if tag is None or tag.startswith("tag:yaml.org"):
+            return typed if typed or event.style else None
+        if tag not in self._tags:
+            known = f" other than {' or '.join(self._tags)}" if self._tags else ""
+            self._note(event, path, f"a leading ! makes a tag{known}; {_QUOTE_IT}")
+            return None
+        try:
+            return self._tags[tag](typed)
+        except LookupError as error:
+            self._note(event, path, str(error))
+            return None
+
+    def _mapping(self, path: KeyPath) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_event in self._children():
+            if not isinstance(key_event, events.ScalarEvent):
+                raise self._stop(key_event, f"a key must be a plain word; {_QUOTE_IT}")
+            key = key_event.value
+            here = (*path, key)
+            first = self._document.lines.setdefault(here, key_event.start_mark.line + 1)
+            value = self._value(next(self._stream), here)
+            if key in own:
+                self._note(key_event, here, f"duplicate key, first on line {first}; keep one")
+            elif key == _MERGE_KEY:
+                merged = self._merge(key_event, value) | merged
+            else:
+                own[key] = value
+        return merged | own
+
+    def _merge(self, event: Any, value: Any) -> dict[str, Any]:
+        sources = value if isinstance(value, list) else [value]
+        if not all(isinstance(source, dict) for source in sources):
+            raise self._stop(event, "only mappings can be merged; give << an *alias of one")
+        return {key: item for source in reversed(sources) for key, item in source.items()}

@@ -1,0 +1,124 @@
+"""From a file to a `Config`, with every problem reported at once."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.config import crosscheck, currents, schema
+from chiplight.config.chip_schema import chip_spec
+from chiplight.config.crosscheck import Entries, Finding
+from chiplight.config.document import Document, parse
+from chiplight.config.encoding import read_text
+from chiplight.config.model import Config
+from chiplight.config.problems import ConfigError, KeyPath, dotted
+from chiplight.config.secrets import Secrets
+from chiplight.displays import display_spec
+from chiplight.lights import effect_spec, light_spec
+
+LISTS = ("chips", "lights", "displays", "effects")
+
+_ANY_LIST: fields.ListOf[object] = fields.ListOf(lambda entry: entry)
+_TOP_KEYS = fields.Section({**schema.BRIDGE_KEYS, **{vol.Optional(k): _ANY_LIST for k in LISTS}})
+
+
+class _Identified(Protocol):
+    @property
+    def id(self) -> str: ...
+
+
+Spec = TypeVar("Spec", bound=_Identified)
+
+
+def load_config(file: Path) -> Config:
+    """Read and validate `file`. Raises `ConfigError`, and touches no hardware."""
+    return parse_config(read_text(file), file)
+
+
+def parse_config(text: str, file: Path) -> Config:
+    """Validate `text` as if it stood in `file`."""
+    document = parse(text, file, Secrets(file.parent).tags)
+    if document.data is None and not document.problems:
+        raise ConfigError([document.problem((), "is empty; write one with 'chiplight init'")])
+    findings: list[Finding] = []
+    top = _validated(_TOP_KEYS, document.data, (), findings)
+    chips = _entries(document, "chips", chip_spec, findings)
+    lights = _entries(document, "lights", light_spec, findings)
+    displays = _entries(document, "displays", display_spec, findings)
+    effects = _entries(document, "effects", effect_spec, findings)
+    findings += crosscheck.check_chips(chips)
+    findings += crosscheck.check_lights(lights, chips)
+    findings += crosscheck.check_displays(displays, chips)
+    if top is None or findings or document.problems:
+        raise _refusal(document, findings)
+
+    folder = file.absolute().parent
+    config = Config(
+        file=file,
+        node=top["node"],
+        name=top.get("name", top["node"]),
+        mqtt=schema.broker(top["mqtt"], folder),
+        web=top["web"],
+        state_dir=folder / top["state_dir"] if "state_dir" in top else schema.default_state_dir(),
+        remote_config=top["remote_config"],
+        frame_rate=top["frame_rate"],
+        on_stop=top["on_stop"],
+        supply_budget_ma=top.get("supply_budget_ma"),
+        chips=chips.valid,
+        lights=lights.valid,
+        displays=displays.valid,
+        effects=effects.valid,
+    )
+    if findings := [*currents.check_limits(config, chips.paths), *_missing_files(config)]:
+        raise _refusal(document, findings)
+    return replace(config, notes=tuple(currents.shortfalls(config)))
+
+
+def _missing_files(config: Config) -> Iterator[Finding]:
+    for key in ("ca", "cert", "key"):
+        file = getattr(config.mqtt.tls, key, None)
+        if file and not os.access(file, os.R_OK):
+            yield ("mqtt", "tls", key), f"{file} cannot be read; check the path and its permissions"
+
+
+def _refusal(document: Document, findings: Iterable[Finding]) -> ConfigError:
+    explained = {problem.path for problem in document.problems}
+    further = [document.problem(path, why) for path, why in findings if path not in explained]
+    return ConfigError([*document.problems, *further])
+
+
+def _validated(
+    validator: Callable[[Any], Any], value: object, path: KeyPath, findings: list[Finding]
+) -> Any:
+    try:
+        return validator(value)
+    except vol.Invalid as invalid:
+        for error in fields.flatten(invalid):
+            inner = (key if isinstance(key, int) else str(key) for key in error.path)
+            findings.append(((*path, *inner), error.msg))
+        return None
+
+
+def _entries(
+    document: Document, key: str, validator: Callable[[Any], Spec], findings: list[Finding]
+) -> Entries[Spec]:
+    given = document.data.get(key) if isinstance(document.data, Mapping) else None
+    listed: list[tuple[KeyPath, Any]] = [] if given is None else [((key,), given)]
+    if isinstance(given, list):
+        listed = [((key, index), entry) for index, entry in enumerate(given[: _ANY_LIST.most])]
+    entries: Entries[Spec] = Entries()
+    for path, entry in listed:
+        spec = _validated(validator, entry, path, findings)
+        if spec and spec.id not in entries.valid:
+            entries.valid[spec.id], entries.paths[spec.id] = spec, path
+            continue
+        if spec:
+            first = dotted(entries.paths[spec.id])
+            findings.append(((*path, "id"), f"duplicate id {spec.id!r}, as in {first}; rename one"))
+        if isinstance(entry, Mapping):
+            entries.invalid.append(entry)
+    return entries

@@ -1,0 +1,55 @@
+"""The `!secret` and `!env` tags."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from chiplight.config.document import Tags, parse
+from chiplight.config.encoding import read_text
+from chiplight.config.problems import ConfigError
+from chiplight.fields import quoted
+
+SECRETS_FILE = "secrets.yaml"
+
+
+class Secret(str):
+    """Text that messages do not show, since they quote values by `repr`."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return "<secret>"
+
+
+class Secrets:
+    """The secrets of the config in `folder`. The file is read when one is first asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self._file = folder / SECRETS_FILE
+
+    @property
+    def tags(self) -> Tags:
+        return {"!secret": self._from_file, "!env": _from_environment}
+
+    @cached_property
+    def _values(self) -> Any:
+        document = parse(read_text(self._file), self._file, {})
+        if document.problems:
+            raise ConfigError(document.problems)
+        return document.data
+
+    def _from_file(self, name: str) -> Secret:
+        try:
+            value = self._values.get(name) if isinstance(self._values, dict) else None
+        except ConfigError as error:
+            raise LookupError(f"secret {quoted(name)}: {error.problems[0]}") from None
+        if not isinstance(value, str):
+            raise LookupError(f"secret {quoted(name)} is not in {self._file}; add it there as text")
+        return Secret(value)
+
+
+def _from_environment(name: str) -> Secret:
+    if name not in os.environ:
+        raise LookupError(f"the environment variable {quoted(name)} is not set; set it")
+    return Secret(os.environ[name])
