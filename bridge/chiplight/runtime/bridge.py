@@ -1,0 +1,164 @@
+"""The bridge as MQTT and the live page see it: lights, displays and chips that can be changed."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from chiplight.buses import Buses
+from chiplight.config import Config
+from chiplight.displays import Display
+from chiplight.lights import Lights
+from chiplight.runtime.board import Board, dark
+from chiplight.runtime.clock import Alarm, Clock, wait
+from chiplight.runtime.news import News, Subject
+from chiplight.runtime.renderer import Renderer
+from chiplight.runtime.store import Store
+from chiplight.runtime.workers import Workers
+
+if TYPE_CHECKING:
+    from chiplight.sim import SimBoard
+
+POLL_S = 1.0
+_START_WAIT_S = 2.0
+_STOP_WAIT_S = 0.8
+_NEED_RESTART = ("node", "mqtt", "web", "state_dir")
+_LOG = logging.getLogger(__name__)
+
+
+class Bridge:
+    """Making one opens the buses, or raises `BusError`. `start` then lights the chips."""
+
+    def __init__(
+        self,
+        config: Config,
+        buses: Buses,
+        clock: Clock,
+        workers: Workers,
+        simulation: "SimBoard | None" = None,
+    ) -> None:
+        self.config = config
+        self.clock = clock
+        self.workers = workers
+        self.simulation = simulation
+        self.news = News()
+        self.exclusive = asyncio.Lock()
+        """Held by whatever takes the chips over for a while, or changes the config."""
+        self.board = Board(clock, workers, self.news, self._redraw_chip)
+        self.board.install(config, buses)
+        self.renderer = Renderer(config, self.board, clock, None)
+        self.store = Store(config.state_dir / f"{config.node}.json", clock, workers)
+        self.power: dict[str, Any] = {}
+        self._buses = buses
+        self._poll_alarm = Alarm(clock, self._tick)
+        self._glass: dict[str, frozenset[tuple[int, int]]] = {}
+
+    @property
+    def lights(self) -> Lights:
+        return self.renderer.lighting.lights
+
+    @property
+    def displays(self) -> dict[str, Display]:
+        return self.renderer.screens.displays
+
+    async def start(self) -> None:
+        """Restore the saved state, and wait briefly for the chips to show it."""
+        now = self.clock.now()
+        self.lights.restore(self.store.section("lights", self._saved_lights), now)
+        saved = self.store.section("displays", self._saved_displays)
+        for key, display in self.displays.items():
+            if key in saved:
+                display.restore(saved[key], now)
+        self._log_notes()
+        self.renderer.draw_all()
+        self._tick()
+        if starting := self.board.idle():
+            await wait(self.clock, _START_WAIT_S, *starting)
+
+    async def stop(self) -> None:
+        self._poll_alarm.cancel()
+        self.renderer.finish()
+        self.renderer.stop()
+        if self.config.on_stop == "off":
+            self.board.show({key: dark(chip) for key, chip in self.config.chips.items()})
+        await wait(self.clock, _STOP_WAIT_S, self.store.close(), *self.board.idle())
+
+    def lights_changed(self, light_ids: Iterable[str]) -> None:
+        """Show, publish and save lights that a command has just changed."""
+        changed = list(light_ids)
+        self.renderer.draw(changed)
+        for light_id in changed:
+            self.news.changed(Subject.LIGHT, light_id)
+        self.store.touch()
+
+    def display_changed(self, display_id: str) -> None:
+        """Show, publish and save a display that a command has just changed."""
+        self._redraw_chip(self.config.displays[display_id].chip)
+        self.news.changed(Subject.DISPLAY, display_id)
+        self.store.touch()
+
+    def apply(self, config: Config) -> list[str]:
+        """Switch to `config` live, or raise `BusError` and keep the old one. Hold `exclusive`.
+
+        Returns the keys that differ but take a restart; they keep their old values.
+        """
+        kept = {key: getattr(self.config, key) for key in _NEED_RESTART}
+        waiting = [key for key, value in kept.items() if getattr(config, key) != value]
+        config = replace(config, **kept)
+        self._install(config)
+        self.config = config
+        self._log_notes()
+        self._measure()
+        self.news.changed(Subject.CONFIG)
+        self.store.touch()
+        return waiting
+
+    @asynccontextmanager
+    async def borrowed(self, config: Config) -> AsyncIterator[None]:
+        """Drive the chips by `config` for a while, and tell nobody. Hold `exclusive`."""
+        self._install(config)
+        try:
+            yield
+        finally:
+            self._install(self.config)
+
+    def _install(self, config: Config) -> None:
+        renderer = Renderer(config, self.board, self.clock, self.renderer)
+        if self.simulation:
+            self.simulation.rewire([chip.settings for chip in config.chips.values()])
+        self.board.install(config, self._buses)
+        self.renderer.stop()
+        self.renderer = renderer
+        renderer.draw_all()
+
+    def _redraw_chip(self, chip_id: str) -> None:
+        self.renderer.draw(chip_ids=[chip_id])
+
+    def _tick(self) -> None:
+        self._poll_alarm.set_in(POLL_S)
+        self.board.tick()
+        self._measure()
+
+    def _measure(self) -> None:
+        """Publish what may change with every frame, at the pace of the poll."""
+        if self.renderer.power_is_stale:
+            self.renderer.power_is_stale = False
+            before, self.power = self.power, self.renderer.limiter.state()
+            if self.power != before:
+                self.news.changed(Subject.POWER)
+        shown, self._glass = self._glass, dict(self.renderer.screens.glass)
+        for display_id, segments in self._glass.items():
+            if shown.get(display_id) != segments:
+                self.news.changed(Subject.GLASS, display_id)
+
+    def _saved_lights(self) -> dict[str, Any]:
+        return {key: s for key, s in self.lights.snapshot().items() if key in self.config.lights}
+
+    def _saved_displays(self) -> dict[str, Any]:
+        return {key: display.snapshot() for key, display in self.displays.items()}
+
+    def _log_notes(self) -> None:
+        for note in self.config.notes:
+            _LOG.warning("%s", note)

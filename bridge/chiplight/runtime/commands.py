@@ -1,0 +1,98 @@
+"""The `…/set` commands, by their topic below the node. MQTT and the live page both come here."""
+
+from collections.abc import Collection
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.displays import Display
+from chiplight.runtime.bridge import Bridge
+from chiplight.runtime.payloads import as_object, as_text
+from chiplight.runtime.rejections import Rejections
+
+_PLAIN_STATES = ("ON", "OFF", "TOGGLE")
+
+
+def known(key: object, keys: Collection[str], kind: str) -> str:
+    """`key`, if it is the id of such a thing."""
+    if not isinstance(key, str) or key not in keys:
+        remedy = fields.suggestion(key, list(keys)[:50])
+        raise vol.Invalid(f"there is no {kind} {fields.quoted(key)}; {remedy}", [kind])
+    return key
+
+
+class Commands:
+    def __init__(self, bridge: Bridge, rejections: Rejections) -> None:
+        self._bridge = bridge
+        self._rejections = rejections
+
+    def handle(self, topic: str, payload: bytes) -> vol.Invalid | None:
+        """Carry out a command whole. Otherwise report it, and return why."""
+        try:
+            match topic.split("/"):
+                case ["light", light_id, *part, "set"]:
+                    self._light(light_id, part, as_text(payload))
+                case ["display", display_id, *part, "set"]:
+                    self._display(display_id, part, as_text(payload))
+                case _:
+                    raise _no_such_command()
+        except vol.Invalid as invalid:
+            self._rejections.report(topic, invalid)
+            return invalid
+        return None
+
+    def follow(self, display_id: str, topic: str, payload: bytes) -> None:
+        """Show a message from the topic that a display follows."""
+        display = self._bridge.displays[display_id]
+        before = display.state()
+        try:
+            display.followed(payload, self._bridge.clock.now())
+        except vol.Invalid as invalid:
+            self._rejections.report(topic, invalid)
+        if display.state() != before:
+            self._bridge.display_changed(display_id)
+
+    def _light(self, light_id: str, part: list[str], text: str) -> None:
+        known(light_id, self._bridge.config.lights, "light")
+        lights, now = self._bridge.lights, self._bridge.clock.now()
+        match part:
+            case []:
+                word = text.strip().upper()
+                command = {"state": word} if word in _PLAIN_STATES else as_object(text)
+                changed = lights.command(light_id, command, now)
+            case ["speed"]:
+                changed = lights.set_speed(light_id, text, now)
+            case _:
+                raise _no_such_command()
+        self._bridge.lights_changed(changed)
+
+    def _display(self, display_id: str, part: list[str], text: str) -> None:
+        known(display_id, self._bridge.config.displays, "display")
+        _change_display(self._bridge.displays[display_id], part, text, self._bridge.clock.now())
+        self._bridge.display_changed(display_id)
+
+
+def _change_display(display: Display, part: list[str], text: str, now: float) -> None:
+    match part:
+        case []:
+            display.set_text(text, now)
+        case ["message"]:
+            display.show_message(text, now)
+        case ["power"]:
+            display.set_power(text)
+        case ["blink"]:
+            display.set_blink(text)
+        case ["mode"]:
+            display.set_mode(text)
+        case ["icon", icon]:
+            display.set_icon(icon, text)
+        case ["gauge", gauge]:
+            display.set_gauge(gauge, text)
+        case ["test"]:
+            display.light_all(now)
+        case _:
+            raise _no_such_command()
+
+
+def _no_such_command() -> vol.Invalid:
+    return vol.Invalid("no command has this topic; docs/topics.md lists them", ["topic"])

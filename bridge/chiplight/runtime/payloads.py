@@ -1,0 +1,54 @@
+"""Reads command and request payloads, which may be anything at all."""
+
+import json
+import math
+from typing import Any, NoReturn
+
+import voluptuous as vol
+
+COMMAND_BYTES = 4 * 1024
+REQUEST_BYTES = 256 * 1024
+_MOST_DEPTH = 16
+
+
+def as_text(payload: bytes, most_bytes: int = COMMAND_BYTES) -> str:
+    if len(payload) > most_bytes:
+        raise vol.Invalid(f"the payload has {len(payload)} bytes; send {most_bytes} at most")
+    try:
+        return payload.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise vol.Invalid("the payload is not UTF-8; send it in that encoding") from None
+
+
+def as_object(text: str) -> dict[str, Any]:
+    try:
+        value = _DECODER.decode(text)
+    except json.JSONDecodeError as error:
+        message = f"the payload is not JSON ({error.msg}, at character {error.pos}); mend it there"
+        raise vol.Invalid(message) from None
+    except ValueError:
+        raise vol.Invalid("the payload holds a number too long to read; shorten it") from None
+    except RecursionError:
+        _too_deep()
+    if not isinstance(value, dict):
+        raise vol.Invalid('the payload is not a JSON object; send one like {"key": "value"}')
+    for key, item in value.items():
+        _check(item, key, 1)
+    return value
+
+
+def _check(value: object, field: str, depth: int) -> None:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise vol.Invalid("this is not a finite number; send one", [field])
+    if isinstance(value, dict | list):
+        if depth >= _MOST_DEPTH:
+            _too_deep()
+        for item in value.values() if isinstance(value, dict) else value:
+            _check(item, field, depth + 1)
+
+
+def _too_deep() -> NoReturn:
+    raise vol.Invalid(f"the payload nests over {_MOST_DEPTH} levels deep; flatten it") from None
+
+
+_DECODER = json.JSONDecoder()

@@ -1,0 +1,181 @@
+"""Feeds one bank of chips from its bus worker. The newest frame wins, so nothing queues."""
+
+import asyncio
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+from chiplight.buses import BusError
+from chiplight.chips.contract import Bank, ChipError, Frame, Report
+from chiplight.config.model import controller
+from chiplight.runtime.workers import Workers
+
+HUNG_AFTER_TICKS = 3
+# Short enough that a chip shows its picture within 5 s of getting its power back.
+_LONGEST_RETRY_TICKS = 4
+
+
+@dataclass
+class _Job:
+    start: dict[str, Frame]
+    show: dict[str, Frame]
+    poll: set[str]
+    readers: dict[str, asyncio.Future[Report]]
+    idlers: list[asyncio.Future[None]] = field(default_factory=list)
+    ticks: int = 0
+
+
+_Reports = list[tuple[str, Report]]
+
+
+class Port:
+    def __init__(
+        self,
+        bank: Bank,
+        device: str,
+        chip_ids: Collection[str],
+        workers: Workers,
+        on_report: Callable[[str, Report], None],
+    ) -> None:
+        self._bank = bank
+        self._device = device
+        self._worker = controller(device)
+        self._workers = workers
+        self._on_report = on_report
+        self._frames: dict[str, Frame] = {}
+        self._up: set[str] = set()
+        self._unsent: set[str] = set()
+        self._to_poll: set[str] = set()
+        self._ticks_to_start = dict.fromkeys(chip_ids, 0)
+        self._retry_ticks: dict[str, int] = {}
+        self._readers: dict[str, asyncio.Future[Report]] = {}
+        self._idlers: list[asyncio.Future[None]] = []
+        self._job: _Job | None = None
+        self._retired = False
+        self.polling = True
+
+    def show(self, frames: Mapping[str, Frame]) -> None:
+        self._frames.update(frames)
+        self._unsent.update(frames)
+        self._advance()
+
+    def tick(self) -> None:
+        """Once a second: poll, retry what is down, and notice a call that does not return."""
+        if self._job:
+            self._job.ticks += 1
+            if self._job.ticks == HUNG_AFTER_TICKS:
+                self._hung(self._job)
+        for chip_id, ticks in self._ticks_to_start.items():
+            self._ticks_to_start[chip_id] = max(ticks - 1, 0)
+        if self.polling:
+            self._to_poll |= self._up
+        self._advance()
+
+    async def read(self, chip_id: str) -> Report:
+        """Poll one chip after its newest frame is shown. Only the caller gets the report."""
+        if chip_id not in self._up:
+            return Report(error="the chip is offline")
+        reader: asyncio.Future[Report] = asyncio.get_running_loop().create_future()
+        self._readers[chip_id] = reader
+        self._to_poll.add(chip_id)
+        self._advance()
+        return await reader
+
+    def idle(self) -> asyncio.Future[None]:
+        """Done once the frames given so far are written, or have failed."""
+        idler: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._idlers.append(idler)
+        self._advance()
+        return idler
+
+    def retire(self, last_frames: Mapping[str, Frame]) -> None:
+        """Write these frames, and then never touch the bank again."""
+        self._retired = True
+        if frames := {key: frame for key, frame in last_frames.items() if key in self._up}:
+            self._workers.run(self._worker, partial(self._bank.show, frames), lambda _: None)
+
+    def _advance(self) -> None:
+        if self._job or self._retired:
+            return
+        due = (key for key, ticks in self._ticks_to_start.items() if not ticks)
+        job = _Job(
+            start={key: self._frames[key] for key in due if key in self._frames},
+            show={key: self._frames[key] for key in self._unsent & self._up},
+            poll=self._to_poll & self._up,
+            readers=self._readers,
+            idlers=self._idlers,
+        )
+        self._unsent, self._to_poll, self._readers, self._idlers = set(), set(), {}, []
+        if job.start or job.show or job.poll:
+            self._job = job
+            self._workers.run(self._worker, partial(self._work, job), partial(self._finish, job))
+        else:
+            _release(job)
+
+    def _work(self, job: _Job) -> _Reports:
+        """Runs on the worker, and touches only `job` and the bank."""
+        reports: _Reports = []
+        try:
+            if job.show:
+                reports += self._bank.show(job.show).items()
+            if polled := job.poll - {key for key, report in reports if report.error}:
+                reports += self._bank.poll(polled).items()
+            if job.start:
+                started = self._bank.start(job.start)
+                reports += [(key, started.get(key, Report())) for key in job.start]
+        except OSError as error:
+            failure = Report(error=self._explain(error))
+            reports += [(key, failure) for key in {*job.start, *job.show, *job.poll}]
+        return reports
+
+    def _explain(self, error: OSError) -> str:
+        if isinstance(error, BusError | ChipError):
+            return str(error)
+        return f"{self._device} failed ({error}); check the wiring and the kernel log"
+
+    def _finish(self, job: _Job, outcome: _Reports | Exception) -> None:
+        if self._retired:
+            _release(job)
+            return
+        if isinstance(outcome, Exception):
+            raise outcome
+        for chip_id, report in outcome:
+            if report.error:
+                self._take_down(chip_id)
+            elif chip_id in job.start:
+                self._up.add(chip_id)
+                del self._ticks_to_start[chip_id]
+                self._retry_ticks.pop(chip_id, None)
+            reader = job.readers.get(chip_id)
+            if reader and not reader.done() and report is dict(outcome)[chip_id]:
+                reader.set_result(report)
+            elif report.error or chip_id in self._up:
+                self._on_report(chip_id, report)
+        _release(job)
+        self._job = None
+        self._advance()
+
+    def _take_down(self, chip_id: str) -> None:
+        self._up.discard(chip_id)
+        ticks = self._retry_ticks.get(chip_id, 1)
+        self._ticks_to_start[chip_id] = ticks
+        self._retry_ticks[chip_id] = min(2 * ticks, _LONGEST_RETRY_TICKS)
+
+    def _hung(self, job: _Job) -> None:
+        report = Report(
+            error=f"{self._device} hangs; check for a line held low, and the kernel log"
+        )
+        for chip_id in sorted({*self._up, *job.start}):
+            self._take_down(chip_id)
+            self._on_report(chip_id, report)
+        job.readers.update(self._readers)
+        _release(job)
+
+
+def _release(job: _Job) -> None:
+    for reader in job.readers.values():
+        if not reader.done():
+            reader.set_result(Report(error="the chip is offline"))
+    for idler in job.idlers:
+        if not idler.done():
+            idler.set_result(None)

@@ -1,0 +1,87 @@
+"""Turns lights and displays into frames, and sleeps while nothing moves."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import chain
+
+from chiplight.chips.contract import Frame, LedFrame
+from chiplight.config import Config
+from chiplight.runtime.board import Board
+from chiplight.runtime.clock import Alarm, Clock
+from chiplight.runtime.lighting import Lighting
+from chiplight.runtime.power import PowerLimiter
+from chiplight.runtime.screens import Screens
+
+# Longer than any transition or flash.
+_ALL_SETTLED_S = 1e6
+
+
+class Renderer:
+    def __init__(
+        self, config: Config, board: Board, clock: Clock, previous: "Renderer | None"
+    ) -> None:
+        self._config = config
+        self._board = board
+        self._clock = clock
+        self._alarm = Alarm(clock, self._draw_due)
+        self._overrides: dict[str, Mapping[int, float]] = {}
+        self.lighting: Lighting = Lighting(config, previous.lighting if previous else None)
+        self.screens: Screens = Screens(config, previous.screens if previous else None, clock.now())
+        self.limiter = PowerLimiter(config.wiring, config.supply_budget_ma, board.heat)
+        self.power_is_stale = True
+
+    def draw_all(self) -> None:
+        self.lighting.draw(self._config.lights, self._clock.now())
+        self.draw(chip_ids=self._config.chips)
+
+    def draw(self, light_ids: Iterable[str] = (), chip_ids: Iterable[str] = ()) -> None:
+        """Show these lights and chips as they are now, all in one frame."""
+        now = self._clock.now()
+        self._show(self.lighting.draw(light_ids, now).union(chip_ids), now)
+        changes = chain(self.lighting.next_changes.values(), self.screens.next_changes.values())
+        if (soonest := min(changes, default=None)) is not None:
+            # Frames keep to a fixed grid, so that a late one does not delay the rest.
+            rate = self._config.frame_rate
+            self._alarm.set(max(soonest, (math.floor(now * rate + 0.01) + 1) / rate))
+
+    def override(self, levels: Mapping[str, Mapping[int, float]]) -> None:
+        """Put these levels in place of the lights', by chip and channel. Limits still hold."""
+        self._overrides.update(levels)
+        self.draw(chip_ids=levels)
+
+    def finish(self) -> None:
+        """Skip to the end of every fade and flash, so that none is left half done."""
+        lights = self.lighting.lights
+        moving = self.lighting.next_changes
+        fading = [key for key in moving if lights.state(key).get("effect", "off") == "off"]
+        now = self._clock.now()
+        self._show(self.lighting.draw(fading, now + _ALL_SETTLED_S), now)
+
+    def stop(self) -> None:
+        self._alarm.cancel()
+
+    def _draw_due(self) -> None:
+        now = self._clock.now()
+        self.draw(
+            [key for key, when in self.lighting.next_changes.items() if when <= now],
+            [key for key, when in self.screens.next_changes.items() if when <= now],
+        )
+
+    def _show(self, chip_ids: Iterable[str], now: float) -> None:
+        frames: dict[str, Frame] = {}
+        wanted = {}
+        for chip_id in chip_ids:
+            if chip_id in self.screens.lcds:
+                frames[chip_id] = self.screens.draw(chip_id, now, self._clock.wall())
+                continue
+            # A copy, since the bus worker reads it while the next frame is drawn.
+            levels = wanted[chip_id] = self.lighting.levels[chip_id].copy()
+            for channel, level in self._overrides.get(chip_id, {}).items():
+                levels[channel] = level
+        if wanted:
+            self.power_is_stale = True
+            for chip_id, limited in self.limiter.limit(wanted).items():
+                taken = self._overrides.get(chip_id, ())
+                slopes = self.lighting.slopes[chip_id].items()
+                frames[chip_id] = LedFrame(limited, {i: s for i, s in slopes if i not in taken})
+        self._board.show(frames)

@@ -1,0 +1,100 @@
+"""`request/<name>`: runs a handler, and wraps its result or its refusal in a reply."""
+
+import asyncio
+import inspect
+import re
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from typing import Any
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.runtime.bridge import Bridge
+from chiplight.runtime.commands import known
+from chiplight.runtime.payloads import REQUEST_BYTES, as_object, as_text
+from chiplight.runtime.rejections import Rejections, explain, field_of
+
+Json = dict[str, Any]
+Handler = Callable[[Bridge, Json], Json | Coroutine[Any, Any, Json]]
+"""Takes a request's fields and gives the reply's data, or raises `vol.Invalid`."""
+
+MOST_RUNNING = 8
+_MOST_TRANSACTION_CHARACTERS = 200
+
+
+class DetailedInvalid(vol.Invalid):
+    """A refusal that adds keys of its own to the reply."""
+
+    def __init__(self, message: str, **details: Any) -> None:
+        super().__init__(message)
+        self.details = details
+
+
+def is_name(name: str) -> bool:
+    """Whether `name` is fit to become part of a response topic."""
+    return re.fullmatch(r"[a-z0-9_]{1,48}", name) is not None
+
+
+class Requests:
+    def __init__(
+        self, bridge: Bridge, rejections: Rejections, handlers: Mapping[str, Handler]
+    ) -> None:
+        self._bridge = bridge
+        self._rejections = rejections
+        self._handlers = handlers
+        self._running: set[asyncio.Task[None]] = set()
+
+    def handle(self, name: str, payload: bytes, reply: Callable[[Json], object]) -> None:
+        """Call `reply` once, now or when the request has run its course."""
+        echo: Json = {}
+        try:
+            request = as_object(as_text(payload, REQUEST_BYTES).strip() or "{}")
+            if "transaction" in request:
+                echo["transaction"] = _transaction(request.pop("transaction"))
+            handler = self._handlers[known(name, self._handlers, "request")]
+            if inspect.iscoroutinefunction(handler) and len(self._running) >= MOST_RUNNING:
+                raise vol.Invalid(f"{MOST_RUNNING} requests are still running; try again shortly")
+            result = handler(self._bridge, request)
+        except vol.Invalid as invalid:
+            reply(self._refusal(name, invalid) | echo)
+            return
+        if isinstance(result, dict):
+            reply({"status": "ok", "data": result} | echo)
+            return
+        task = asyncio.create_task(self._finish(name, result, lambda answer: reply(answer | echo)))
+        self._running.add(task)
+        task.add_done_callback(lambda _: result.close())  # it may be cancelled before it begins
+        task.add_done_callback(self._forget)
+
+    async def cancel(self) -> None:
+        """End what is running, which gives the chips back to the lights."""
+        for task in self._running:
+            task.cancel()
+        await asyncio.gather(*self._running, return_exceptions=True)
+
+    async def _finish(
+        self, name: str, result: Awaitable[Json], reply: Callable[[Json], object]
+    ) -> None:
+        try:
+            reply({"status": "ok", "data": await result})
+        except vol.Invalid as invalid:
+            reply(self._refusal(name, invalid))
+
+    def _forget(self, task: asyncio.Task[None]) -> None:
+        self._running.discard(task)
+        if not task.cancelled():
+            task.result()  # a defect goes to the loop's exception handler
+
+    def _refusal(self, name: str, invalid: vol.Invalid) -> Json:
+        self._rejections.report(f"request/{name}", invalid)
+        details = invalid.details if isinstance(invalid, DetailedInvalid) else {}
+        return {"status": "error", "error": explain(invalid), "field": field_of(invalid), **details}
+
+
+def _transaction(value: object) -> object:
+    if isinstance(value, dict | list) or len(str(value)) > _MOST_TRANSACTION_CHARACTERS:
+        raise vol.Invalid(
+            f"{fields.quoted(value)} cannot be echoed; send a number or a short text",
+            ["transaction"],
+        )
+    return value

@@ -1,0 +1,157 @@
+"""Lights every output in use for a moment, and says which ones are broken."""
+
+import asyncio
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+from chiplight.chips.contract import Chip, Report, Sense
+from chiplight.runtime.bridge import Bridge
+from chiplight.runtime.clock import wait
+from chiplight.runtime.health import THERMAL, WORDS
+
+_LEVEL = 0.5
+_SETTLE_S = 0.03  # several periods of any chip's PWM
+_LOOK_S = 0.3  # long enough for the eye, where the chip cannot judge
+_PASSING = ("ok", "unchecked")
+# Either flag goes up for an open LED without saying which one.
+_ANY_OPEN = (Sense.LED_OPEN, Sense.ERROR)
+
+_Result = dict[str, Any]
+
+
+class _OfflineError(Exception):
+    pass
+
+
+async def self_test(bridge: Bridge) -> _Result:
+    """Test every chip. The lights are as they were afterwards, or as commanded meanwhile."""
+    async with bridge.exclusive:
+        banks = [_BankTest(bridge, device, chips) for device, chips in bridge.config.banks.items()]
+        tested = await asyncio.gather(*(bank.run() for bank in banks))
+    chips = {chip_id: result for bank in tested for chip_id, result in bank.items()}
+    passed = all(result["passed"] for result in chips.values())
+    report = {"passed": passed, "chips": chips}
+    bridge.news.event("self_test", passed=passed, problems=problems(report))
+    return report
+
+
+def problems(report: _Result) -> list[str]:
+    """A line for each failure in a report."""
+    lines = []
+    for chip_id, chip in report["chips"].items():
+        lines += [f"{chip_id}: {fault}" for fault in chip["faults"]]
+        lines += [
+            f"{chip_id}.{pin} (light {output['light']}): {output['result']}"
+            for pin, output in chip["pins"].items()
+            if output["result"] not in _PASSING
+        ]
+    return lines
+
+
+class _BankTest:
+    """Takes a bank's chips in turn, with the others dark, since they may share an error pin."""
+
+    def __init__(self, bridge: Bridge, device: str, chips: Sequence[Chip]) -> None:
+        self._bridge = bridge
+        self._port = bridge.board.ports[device]
+        self._chips = chips
+        self._wiring = {chip.id: bridge.config.wiring[chip.id] for chip in chips if chip.leds}
+
+    async def run(self) -> dict[str, _Result]:
+        self._port.polling = False
+        try:
+            results = {chip.id: await self._test(chip) for chip in self._chips}
+            if unchecked := [key for key in self._wiring if not self._can_judge(key)]:
+                self._light({key: self._wiring[key].outputs for key in unchecked})
+                await wait(self._bridge.clock, _LOOK_S)
+            return results
+        finally:
+            self._bridge.renderer.override({key: {} for key in self._wiring})
+            self._port.polling = True
+
+    def _can_judge(self, chip_id: str) -> bool:
+        return not self._bridge.config.chips[chip_id].senses.isdisjoint((Sense.OPEN, *_ANY_OPEN))
+
+    async def _test(self, chip: Chip) -> _Result:
+        wiring = self._wiring.get(chip.id)
+        channels = sorted(wiring.outputs) if wiring else []
+        verdicts: dict[int, str] = {}
+        try:
+            if self._can_judge(chip.id):
+                faults = await self._judge(chip, channels, verdicts)
+            else:
+                faults = _chip_faults(await self._read(chip.id), THERMAL)
+        except _OfflineError as offline:
+            faults = [f"offline: {self._bridge.board.health[chip.id].error or offline}"]
+        pins = {
+            wiring.leds.channels[i]: {"light": wiring.lights[i].id, "result": verdict}
+            for i in channels
+            if wiring and (verdict := verdicts.get(i, "unchecked"))
+        }
+        passed = not faults and all(pin["result"] in _PASSING for pin in pins.values())
+        return {"passed": passed, "faults": faults, "pins": pins}
+
+    async def _judge(self, chip: Chip, channels: list[int], verdicts: dict[int, str]) -> list[str]:
+        if Sense.OPEN in chip.senses:
+            report = await self._probe(chip.id, channels)
+            shorts = report.short - self._wiring[chip.id].leds.ignore_short
+            for i in report.checked:
+                verdicts[i] = "open" if i in report.open else "short" if i in shorts else "ok"
+            return _chip_faults(report, WORDS)
+        # What shows with every output dark is no LED's fault, and would hide an open one.
+        if faults := _chip_faults(await self._probe(chip.id, []), WORDS):
+            return faults
+        verdicts.update(dict.fromkeys(channels, "ok"))
+        verdicts.update(dict.fromkeys(await self._find_open(chip.id, channels), "open"))
+        return []
+
+    async def _find_open(self, chip_id: str, channels: list[int]) -> list[int]:
+        report = await self._probe(chip_id, channels)
+        if not any(report.flags.get(sense) for sense in _ANY_OPEN):
+            return []
+        if len(channels) <= 1:
+            return channels
+        half = len(channels) // 2
+        first = await self._find_open(chip_id, channels[:half])
+        return first + await self._find_open(chip_id, channels[half:])
+
+    async def _probe(self, chip_id: str, channels: Collection[int]) -> Report:
+        """What two readings agree on, with only `channels` lit."""
+        self._light({chip_id: channels})
+        await self._read(chip_id)  # clears what was latched before
+        first, second = await self._settled(chip_id), await self._settled(chip_id)
+        return Report(
+            checked=first.checked & second.checked,
+            open=first.open & second.open,
+            short=first.short & second.short,
+            flags={
+                sense: on and first.flags.get(sense, False) for sense, on in second.flags.items()
+            },
+        )
+
+    async def _settled(self, chip_id: str) -> Report:
+        await wait(self._bridge.clock, _SETTLE_S)
+        return await self._read(chip_id)
+
+    async def _read(self, chip_id: str) -> Report:
+        report = await self._port.read(chip_id)
+        if not report.error or self._bridge.board.health[chip_id].online:
+            # A subset that is healthy must not clear the verdict on the whole chip.
+            flags = {sense: on for sense, on in report.flags.items() if sense not in _ANY_OPEN}
+            self._bridge.board.take(chip_id, replace(report, flags=flags))
+        if report.error:
+            raise _OfflineError(report.error)
+        return report
+
+    def _light(self, lit: dict[str, Collection[int]]) -> None:
+        self._bridge.renderer.override(
+            {
+                key: {i: _LEVEL if i in lit.get(key, ()) else 0.0 for i in wiring.outputs}
+                for key, wiring in self._wiring.items()
+            }
+        )
+
+
+def _chip_faults(report: Report, senses: Collection[Sense]) -> list[str]:
+    return [WORDS[sense] for sense, on in report.flags.items() if on and sense in senses]

@@ -1,0 +1,56 @@
+"""Threads for blocking work, so that a stuck bus or disk delays nothing else."""
+
+import asyncio
+import contextlib
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, Protocol, TypeVar
+
+T = TypeVar("T")
+_Task = tuple[Callable[[], Any], Callable[[Any], object]]
+
+
+class Workers(Protocol):
+    def run(self, name: str, job: Callable[[], T], done: Callable[[T | Exception], object]) -> None:
+        """Run `job` after the earlier jobs of `name`. `done` gets its outcome, on the loop."""
+
+
+class ThreadWorkers:
+    """One daemon thread a name. An executor would not do: a hung one blocks the exit."""
+
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._queues: dict[str, SimpleQueue[_Task]] = {}
+
+    def run(self, name: str, job: Callable[[], T], done: Callable[[T | Exception], object]) -> None:
+        if (queue := self._queues.get(name)) is None:
+            queue = self._queues[name] = SimpleQueue()
+            threading.Thread(target=self._serve, args=(queue,), name=name, daemon=True).start()
+        queue.put((job, done))
+
+    def _serve(self, queue: SimpleQueue[_Task]) -> None:
+        while True:
+            job, done = queue.get()
+            try:
+                outcome = job()
+            except Exception as error:
+                outcome = error
+            with contextlib.suppress(RuntimeError):  # the loop closed while the job ran
+                self._loop.call_soon_threadsafe(done, outcome)
+
+
+def submit(workers: Workers, name: str, job: Callable[[], T]) -> asyncio.Future[T]:
+    """`Workers.run` as a future."""
+    future: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+
+    def done(outcome: T | Exception) -> None:
+        if future.cancelled():
+            return
+        if isinstance(outcome, Exception):
+            future.set_exception(outcome)
+        else:
+            future.set_result(outcome)
+
+    workers.run(name, job, done)
+    return future

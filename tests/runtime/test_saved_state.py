@@ -1,0 +1,152 @@
+"""The saved state, and restarts."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from support.bench import BOARD, Bench
+
+FORMAT_1 = Path(__file__).with_name("state_format_1.json")
+
+
+def state_file(folder):
+    (folder / "state").mkdir(exist_ok=True)
+    return folder / "state" / "hall.json"
+
+
+async def test_a_restart_does_not_blink(bench):
+    for light_id in ("status", "shelf", "step", "coats"):
+        bench.light(light_id, brightness=180)
+    bench.light("porch")
+    bench.send("display/front/set", "21.5")
+    before, pictures = bench.board.snapshot(), []
+    bench.board.on_change = lambda: pictures.append(bench.board.snapshot())
+    again = await bench.restart()
+    again.run(4)
+    assert pictures
+    assert all(picture == before for picture in pictures)
+    assert again.bridge.displays["front"].state()["text"] == "21.5"
+
+
+@pytest.mark.parametrize(
+    ("restore", "was_on", "is_on"),
+    [("last", True, True), ("last", False, False), ("off", True, False), ("on", False, True)],
+)
+async def test_restore_per_light(bench, restore, was_on, is_on):
+    bench.light("coats", state="ON" if was_on else "OFF")
+    again = await bench.restart(BOARD.replace("far.d0}", f"far.d0, restore: {restore}}}"))
+    assert again.lit() == pytest.approx({"far.d0": 30} if is_on else {})
+
+
+async def test_a_lower_limit_holds_from_the_start(bench):
+    bench.light("coats")
+    again = await bench.restart(BOARD.replace("far.d0}", "far.d0, max_current_ma: 15}"))
+    assert again.lit() == pytest.approx({"far.d0": 15})
+
+
+async def test_on_stop_off_darkens_the_chips_but_keeps_the_state(tmp_path):
+    bench = await Bench(tmp_path, "on_stop: off\n" + BOARD).start()
+    bench.light("status", effect="breathe")
+    bench.light("coats")
+    bench.send("display/front/set", "8")
+    await bench.finish(bench.bridge.stop())
+    bench.run(1)
+    assert (bench.lit(), bench.board.models["lcd"].visible()) == ({}, set())
+    again = await Bench(tmp_path, BOARD, bench.board, bench.clock).start()
+    assert again.ma("far.d0") == pytest.approx(30)
+
+
+async def test_stopping_finishes_a_fade(bench):
+    bench.light("coats")
+    bench.light("coats", state="OFF", transition=60)
+    bench.run(1)
+    await bench.finish(bench.bridge.stop())
+    assert bench.lit() == {}
+
+
+async def test_saves_within_5_s_at_most_once_in_5_s_and_never_while_idle(bench, monkeypatch):
+    synced_at = set()
+    monkeypatch.setattr(os, "fsync", lambda _: synced_at.add(bench.clock.time))
+    for brightness in range(1, 41):
+        bench.light("coats", brightness=brightness)
+        bench.run(0.5)
+    bench.run(4.5)
+    assert json.loads(state_file(bench.folder).read_text())["lights"]["coats"]["brightness"] == 40
+    assert sorted(synced_at) == [1000.5, 1005.5, 1010.5, 1015.5, 1020.5]
+    bench.light("coats", brightness=40)
+    bench.run(60)
+    assert len(synced_at) == 5
+
+
+async def test_a_failed_write_keeps_the_old_file_and_stops_nothing(bench, monkeypatch, caplog):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    bench.light("coats", brightness=7)
+    bench.run(5)
+    saved = state_file(bench.folder).read_text()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        bench.light("coats", brightness=255)
+        bench.run(200)
+    assert bench.ma("far.d0") == pytest.approx(30)
+    assert [file.read_text() for file in (bench.folder / "state").iterdir()] == [saved]
+    assert caplog.text.count("Cannot save the state") == 1
+    bench.run(60)
+    assert json.loads(state_file(bench.folder).read_text())["lights"]["coats"]["brightness"] == 255
+
+
+async def test_a_state_folder_that_cannot_be_made_stops_nothing(tmp_path, caplog):
+    (tmp_path / "state").write_text("a file in the way")
+    bench = await Bench(tmp_path).start()
+    bench.light("coats")
+    bench.run(5)
+    assert bench.ma("far.d0") == pytest.approx(30)
+    assert "set state_dir" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "suffix"),
+    [
+        (b"", "damaged"),
+        (b'{"format": 1, "lights": {"coa', "damaged"),
+        (b"\xff\0\xfe", "damaged"),
+        (b"[]", "damaged"),
+        (b"[" * 100_000, "damaged"),
+        (b'{"format": 2, "lights": {"coats": {"on": true}}}', "newer"),
+    ],
+    ids=range(6),
+)
+async def test_a_damaged_or_newer_file_is_set_aside(tmp_path, caplog, content, suffix):
+    for _ in range(2):
+        state_file(tmp_path).write_bytes(content)
+        assert (await Bench(tmp_path).start()).lit() == {}
+    kept = {file.name: file.read_bytes() for file in (tmp_path / "state").iterdir()}
+    assert kept == {f"hall.json.{suffix}": content, f"hall.json.{suffix}1": content}
+    assert f"kept as hall.json.{suffix}" in caplog.text
+
+
+async def test_format_1_always_loads(tmp_path):
+    shutil.copy(FORMAT_1, state_file(tmp_path))
+    bench = await Bench(tmp_path).start()
+    lights = bench.bridge.lights
+    assert (bench.ma("far.d0"), bench.ma("relay.d0"), bench.ma("near.d0")) == pytest.approx(
+        (30, 5, 0)
+    )
+    assert lights.state("shelf")["color"] == {"r": 255, "g": 100, "b": 0}
+    assert lights.state("shelf")["brightness"] == 128
+    assert (lights.state("status")["effect"], lights.state("status")["effect_speed"]) == (
+        "breathe",
+        200,
+    )
+    assert bench.bridge.displays["front"].state() == {
+        "text": "21.5",
+        "power": True,
+        "blink": "1 Hz",
+        "mode": "text",
+        "icons": {"battery": True},
+        "gauges": {"level": 50},
+    }

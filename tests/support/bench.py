@@ -1,0 +1,209 @@
+"""A whole bridge on simulated chips, with a fake clock, no threads and no broker."""
+
+import asyncio
+import heapq
+import itertools
+import json
+import textwrap
+from collections import defaultdict, deque
+
+from chiplight.config import load_config
+from chiplight.runtime.bridge import Bridge
+from chiplight.runtime.inbox import Inbox
+from chiplight.sim import SimBoard
+
+BOARD = """
+chips:
+  - {id: rgb, type: an30259c, i2c: /dev/i2c-1, max_current_ma: 25.5}
+  - {id: strip, type: bd2808, spi: /dev/spidev1.0, riset_kohm: 56, max_current_ma: 20,
+     readback: true, xerr_gpio: GPIO25}
+  - {id: near, type: bd18377, spi: /dev/spidev0.0, position: 0, rext_kohm: 30}
+  - {id: relay, type: bd8377, spi: /dev/spidev0.0, position: 1, load_ma: 5}
+  - {id: far, type: bd18377, spi: /dev/spidev0.0, position: 2, rext_kohm: 20}
+  - {id: lcd, type: bu9795, spi: /dev/spidev0.1, variant: afv}
+displays:
+  - {id: front, chip: lcd, glass: afed_bgcp, icons: {battery: s30c0},
+     gauges: {level: [s29c0, s29c1, s29c2, s29c3]}}
+lights:
+  - {id: status, name: Status, rgb: [rgb.led1, rgb.led2, rgb.led3]}
+  - {id: shelf, rgb: [strip.r0, strip.g0, strip.b0]}
+  - {id: bar, pixels: [[strip.r1, strip.g1, strip.b1], [strip.r2, strip.g2, strip.b2]]}
+  - {id: step, channels: [near.d0, near.d1], max_current_ma: 10}
+  - {id: porch, channels: relay.d0}
+  - {id: coats, name: Coat rack, channels: far.d0}
+"""
+"""Every kind of chip. More lights can be added at its end."""
+
+
+class _Timer:
+    def __init__(self, callback):
+        self.callback = callback
+
+    def cancel(self):
+        self.callback = None
+
+
+class FakeClock:
+    def __init__(self):
+        self.time = 1000.0
+        self.rings = 0
+        self._timers = []
+        self._order = itertools.count()
+
+    def now(self):
+        return self.time
+
+    def wall(self):
+        return 1_800_000_000 + self.time
+
+    def call_at(self, when, callback):
+        timer = _Timer(callback)
+        heapq.heappush(self._timers, (when, next(self._order), timer))
+        return timer
+
+    def ring_next(self, until):
+        """Move to the next timer and ring it, unless it comes after `until`."""
+        while self._timers and self._timers[0][0] <= until:
+            when, _, timer = heapq.heappop(self._timers)
+            if timer.callback:
+                self.time = max(self.time, when)
+                self.rings += 1
+                timer.callback()
+                return True
+        return False
+
+    def advance(self, seconds):
+        until = self.time + seconds
+        while self.ring_next(until):
+            pass
+        self.time = until
+
+
+class InlineWorkers:
+    """Runs each job from the fake clock. A held worker runs none, as if its bus hung."""
+
+    def __init__(self, clock):
+        self._clock = clock
+        self._held = set()
+        self.waiting = defaultdict(deque)
+        self.jobs = defaultdict(int)
+
+    def run(self, name, job, done):
+        self.waiting[name].append((job, done))
+        self._wake(name)
+
+    def hold(self, name):
+        self._held.add(name)
+
+    def release(self, name):
+        self._held.discard(name)
+        self._wake(name)
+
+    def _wake(self, name):
+        self._clock.call_at(self._clock.time, lambda: self._serve(name))
+
+    def _serve(self, name):
+        while self.waiting[name] and name not in self._held:
+            job, done = self.waiting[name].popleft()
+            self.jobs[name] += 1
+            try:
+                outcome = job()
+            except Exception as error:
+                outcome = error
+            done(outcome)
+
+
+def write_config(folder, text):
+    file = folder / "chiplight.yaml"
+    file.write_text("node: hall\nstate_dir: state\n" + textwrap.dedent(text))
+    return file
+
+
+class Bench:
+    """`bench = await Bench(folder, yaml).start()`. Give an earlier bench's `board` to restart."""
+
+    def __init__(self, folder, text=BOARD, board=None, clock=None):
+        self.folder = folder
+        self.config = load_config(write_config(folder, text))
+        self.clock = clock or FakeClock()
+        self.workers = InlineWorkers(self.clock)
+        chips = [chip.settings for chip in self.config.chips.values()]
+        self.board = board or SimBoard(chips, clock=self.clock.now)
+        self.bridge = Bridge(self.config, self.board, self.clock, self.workers, self.board)
+        self.inbox = Inbox(self.bridge)
+        self.changes = []
+        self.all_events = []
+        self.bridge.news.listeners.append(self)
+
+    def changed(self, subject, key):
+        self.changes.append((subject, key))
+
+    def happened(self, event):
+        self.all_events.append(event)
+
+    def events(self, event_type):
+        return [event for event in self.all_events if event["type"] == event_type]
+
+    async def start(self):
+        await self.finish(self.bridge.start())
+        return self
+
+    async def restart(self, text=BOARD):
+        await self.finish(self.bridge.stop())
+        return await Bench(self.folder, text, self.board, self.clock).start()
+
+    async def finish(self, awaitable, within=120):
+        """Await something, while fake time runs as far as it needs."""
+        task, until = asyncio.ensure_future(awaitable), self.clock.time + within
+        while True:
+            for _ in range(12):
+                await asyncio.sleep(0)
+            if task.done():
+                return task.result()
+            assert self.clock.ring_next(until), f"not finished within {within} s"
+
+    def run(self, seconds):
+        self.clock.advance(seconds)
+
+    def send(self, topic, payload):
+        """Give a command, as MQTT would below the node's topic. Returns the refusal, if any."""
+        refusal = self.inbox.commands.handle(topic, _encoded(payload))
+        self.run(0)
+        return refusal
+
+    def light(self, light_id, **command):
+        """Turn a light on at once, unless the command says otherwise."""
+        refusal = self.send(f"light/{light_id}/set", {"state": "ON", "transition": 0} | command)
+        assert refusal is None
+
+    async def request(self, name, payload=b""):
+        reply = asyncio.get_running_loop().create_future()
+        self.inbox.requests.handle(name, _encoded(payload), reply.set_result)
+        await self.finish(reply)
+        self.run(0)
+        return reply.result()
+
+    def ma(self, channel):
+        chip_id, pin = channel.split(".")
+        return self.board.models[chip_id].currents_ma()[pin]
+
+    def lit(self):
+        """The milliamps of every output that is lit, by `chip.pin`."""
+        return {
+            f"{chip_id}.{pin}": milliamps
+            for chip_id in self.bridge.config.wiring
+            for pin, milliamps in self.board.models[chip_id].currents_ma().items()
+            if milliamps
+        }
+
+    def chip(self, chip_id):
+        return self.bridge.board.health[chip_id].state()
+
+    def online(self, chip_id):
+        return self.bridge.board.health[chip_id].online
+
+
+def _encoded(payload):
+    if isinstance(payload, bytes):
+        return payload
+    return (payload if isinstance(payload, str) else json.dumps(payload)).encode()
