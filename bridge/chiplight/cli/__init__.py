@@ -1,0 +1,5 @@
+"""The `chiplight` command."""
+
+from chiplight.cli.entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""The broker side: connection, topics and Home Assistant's discovery."""

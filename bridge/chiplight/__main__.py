@@ -1,0 +1,5 @@
+import sys
+
+from chiplight.cli import main
+
+sys.exit(main())

@@ -1,0 +1,45 @@
+"""`chiplight check`: validates a config, and lists what it would create."""
+
+import argparse
+from collections.abc import Iterator
+
+from chiplight.config import Config, load_config, title
+from chiplight.lights import LightSpec
+from chiplight.mqtt.topics import Topics
+from chiplight.runtime.health import WORDS
+from chiplight.runtime.lighting import Lighting
+
+
+def main(options: argparse.Namespace) -> int:
+    print("\n".join(_describe(load_config(options.config))))
+    return 0
+
+
+def _describe(config: Config) -> Iterator[str]:
+    broker = config.mqtt
+    yield f"The config is valid. Bridge {config.node}: {config.name}"
+    yield f"Broker: {broker.host}:{broker.port}{', TLS' if broker.tls else ''}"
+    yield f"Topics: {Topics(config).root}#"
+    for chip in config.chips.values():
+        sensors = ", ".join(word for sense, word in WORDS.items() if sense in chip.senses)
+        yield f"Chip {chip.id}: {chip.part} on {chip.device}; fault sensors: {sensors or 'none'}"
+    lights = Lighting(config, None).lights
+    for light in config.lights.values():
+        mode = lights.traits(light.id).color_mode
+        yield f"Light {light.id}: {title(light)}; {mode}; {_outputs(config, light)}"
+    for display in config.displays.values():
+        parts = [f"{len(display.glass.digits)} digits", *display.icons, *display.gauges]
+        yield f"Display {display.id}: {title(display)}; on {display.chip}; {', '.join(parts)}"
+    yield from (f"Effect {effect_id}" for effect_id in config.effects)
+    yield from (f"Note: {note}" for note in config.notes)
+
+
+def _outputs(config: Config, light: LightSpec) -> str:
+    if light.members:
+        return f"group of {', '.join(light.members)}"
+    full = {chip_id: config.wiring[chip_id].currents(1) for chip_id in {t.chip for t in light.taps}}
+    outputs = []
+    for tap in light.taps:
+        milliamps = full[tap.chip][config.wiring[tap.chip].leds.channels.index(tap.pin)]
+        outputs.append(f"{tap.chip}.{tap.pin}" + (f" {milliamps:.4g} mA" if milliamps else ""))
+    return ", ".join(outputs)

@@ -1,0 +1,92 @@
+"""A paho client set up from the config, and its failures in plain words."""
+
+import socket
+import ssl
+
+from paho.mqtt.client import Client, MQTTv5, MQTTv311
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from chiplight.config import Broker
+from chiplight.config.model import Tls
+
+ANSWER_WITHIN_S = 4.0
+_LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
+
+
+class _PromptSocket(ssl.SSLSocket):
+    def do_handshake(self, block: bool = False) -> None:
+        self.settimeout(ANSWER_WITHIN_S)  # paho would wait a whole keep-alive period
+        super().do_handshake(block)
+
+
+def connect(broker: Broker, client_id: str, will_topic: str | None = None) -> Client:
+    """Open the socket and send the login. Blocks, and raises `OSError`."""
+    protocol = MQTTv5 if broker.protocol == "5" else MQTTv311
+    client = Client(
+        CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+    )
+    client.connect_timeout = ANSWER_WITHIN_S
+    if broker.username is not None:
+        client.username_pw_set(broker.username, broker.password)
+    if broker.tls:
+        client.tls_set_context(_context(broker.tls))
+    if will_topic:
+        client.will_set(will_topic, "offline", qos=1, retain=True)
+    client.connect(broker.host, broker.port, broker.keepalive)
+    if not isinstance(sock := client.socket(), socket.socket):
+        raise ConnectionResetError("the broker closed the connection")
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return client
+
+
+def _context(tls: Tls) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=tls.ca)
+        if tls.cert:
+            # Without a password given, OpenSSL would ask for one on the terminal.
+            context.load_cert_chain(tls.cert, tls.key, password="")
+    except OSError as error:
+        raise _TlsFilesError(error.strerror or str(error)) from None
+    context.sslsocket_class = _PromptSocket
+    if not tls.verify:
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_NONE
+    return context
+
+
+class _TlsFilesError(OSError):
+    pass
+
+
+def explain_error(error: OSError) -> str:
+    """Why `connect` failed, with the remedy."""
+    match error:
+        case _TlsFilesError():
+            return f"the TLS files do not load ({error}); give PEM files, the key unencrypted"
+        case socket.gaierror():
+            return "its name does not resolve; check mqtt.host"
+        case ssl.SSLCertVerificationError():
+            return (
+                f"its certificate is not trusted ({error.verify_message}); "
+                "set mqtt.tls.ca to its authority, and mqtt.host to a name in the certificate"
+            )
+        case ssl.SSLError() | ConnectionResetError():
+            return CLOSED_EARLY
+        case TimeoutError():
+            return SILENT
+    return f"{error.strerror or error}; check that it runs, and mqtt.host and mqtt.port"
+
+
+def explain_refusal(reason: ReasonCode) -> str:
+    """Why the broker turned the login down, with the remedy."""
+    if str(reason) in _LOGIN_REFUSALS:
+        return "it refuses the login; check mqtt.username and mqtt.password"
+    return f"it refuses the connection ({reason}); check mqtt.protocol and the broker's log"
+
+
+CLOSED_EARLY = (
+    "it closed the connection before the login; "
+    "check that mqtt.port and mqtt.tls match it, and whether it wants a client certificate"
+)
+SILENT = "it does not answer; check the network, and that it is not stalled"

@@ -1,0 +1,71 @@
+"""Every topic of a bridge."""
+
+import re
+
+from chiplight.config import Config
+
+ANNOUNCE_PREFIX = "chiplight/announce/"
+_INCOMING = (
+    "light/+/set",
+    "light/+/+/set",
+    "display/+/set",
+    "display/+/+/set",
+    "display/+/+/+/set",
+    "request/+",
+)
+
+
+class Topics:
+    def __init__(self, config: Config) -> None:
+        self._node = config.node
+        self._discovery_prefix = config.mqtt.discovery_prefix
+        self.root = f"{config.mqtt.base_topic}/{config.node}/"
+        self.announce = ANNOUNCE_PREFIX + config.node
+        self.availability = self.root + "availability"
+        self.event = self.root + "event"
+        self.health = self.root + "health"
+        self.inventory = self.root + "inventory"
+        self.power = self.root + "power"
+        self.incoming = [self.root + pattern for pattern in _INCOMING]
+
+    def light(self, light_id: str) -> str:
+        return f"{self.root}light/{light_id}"
+
+    def display(self, display_id: str) -> str:
+        return f"{self.root}display/{display_id}"
+
+    def image(self, display_id: str) -> str:
+        return f"{self.root}display/{display_id}/image"
+
+    def chip(self, chip_id: str) -> str:
+        return f"{self.root}chip/{chip_id}"
+
+    def chip_availability(self, chip_id: str) -> str:
+        return f"{self.root}chip/{chip_id}/availability"
+
+    def request(self, name: str) -> str:
+        return f"{self.root}request/{name}"
+
+    def response(self, name: str) -> str:
+        return f"{self.root}response/{name}"
+
+    def device_id(self, chip_id: str | None = None) -> str:
+        """Ids have no capitals, so no other node and chip can give the same result."""
+        return f"chiplight_{self._node}" + (f"_CHIP_{chip_id}" if chip_id else "")
+
+    def discovery(self, chip_id: str | None = None) -> str:
+        return f"{self._discovery_prefix}/device/{self.device_id(chip_id)}/config"
+
+    def is_own_state(self, topic: object) -> bool:
+        """Whether this node could have retained `topic`, under any base topic."""
+        item = "(light|display|chip)/[a-z0-9_-]+(/image|/availability)?"
+        return _matches(f"{self._node}/(availability|health|inventory|power|{item})", topic)
+
+    def is_own_discovery(self, topic: object) -> bool:
+        return _matches(f"device/{self.device_id()}(_CHIP_[a-z0-9_-]+)?/config", topic)
+
+
+def _matches(ending: str, topic: object) -> bool:
+    if not isinstance(topic, str) or not topic.isprintable():
+        return False
+    return re.fullmatch(f"[^+#$][^+#]{{0,199}}/{ending}", topic) is not None
