@@ -76,7 +76,7 @@ class Pwm(Protocol):
 
 
 class Buses(Protocol):
-    """Opens and owns a board's buses. Asking twice for one gives the same object."""
+    """Opens and owns a board's buses. Asking twice for one opens it once."""
 
     def spi(self, path: str) -> Spi: ...
 

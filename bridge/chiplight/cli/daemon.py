@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-from chiplight.buses import Buses
+from chiplight.cli.hardware import open_buses
 from chiplight.config import Config
 from chiplight.mqtt.service import MqttService
 from chiplight.runtime.bridge import Bridge
@@ -19,16 +19,7 @@ _LOG = logging.getLogger(__name__)
 
 
 def make_bridge(config: Config, simulate: bool) -> Bridge:
-    """Open the buses, which stay open until the process ends: a hung one could not be closed."""
-    buses: Buses
-    if simulate:
-        from chiplight.sim import SimBoard
-
-        buses = simulation = SimBoard([chip.settings for chip in config.chips.values()])
-    else:
-        from chiplight.buses.linux import LinuxBuses
-
-        buses, simulation = LinuxBuses(), None
+    buses, simulation = open_buses(config, simulate)
     return Bridge(config, buses, LoopClock(), ThreadWorkers(), simulation)
 
 

@@ -33,16 +33,29 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"chiplight {__version__}")
+    _add_verbose(parser, default=False)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary)
+        added = commands.add_parser(name, help=summary, description=summary)
+        _add_verbose(added, default=argparse.SUPPRESS)
+        return added
 
     run = command("run", "run the bridge")
     _add_config(run)
     run.add_argument("--simulate", action="store_true", help="use simulated chips")
     _add_config(command("check", "validate a config; touches no hardware and no broker"))
+    demo = command("demo", "run a simulated board with all four chips, and give a tour of it")
+    demo.add_argument("--broker", metavar="HOST[:PORT]", help="use this broker, not its own")
+    demo.add_argument("--username", help="log in to it; the password is $CHIPLIGHT_PASSWORD")
+    demo.add_argument("--web-port", type=int, metavar="PORT", help="the live page's port")
+    demo.add_argument("--no-tour", action="store_true", help="leave the lights to you")
     return parser
+
+
+def _add_verbose(parser: argparse.ArgumentParser, default: object) -> None:
+    summary = "log every byte on the buses"
+    parser.add_argument("-v", "--verbose", action="store_true", default=default, help=summary)
 
 
 def _add_config(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The journal stamps each line itself.
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
     logging.basicConfig(format=f"{stamp}%(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    logging.getLogger("chiplight").setLevel(logging.INFO)
+    logging.getLogger("chiplight").setLevel(logging.DEBUG if options.verbose else logging.INFO)
     module = importlib.import_module(f"chiplight.cli.{options.command.replace('-', '_')}")
     try:
         status: int = module.main(options)

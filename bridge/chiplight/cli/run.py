@@ -5,6 +5,7 @@ import asyncio
 import logging
 
 from chiplight import __version__
+from chiplight.cli import systemd
 from chiplight.cli.daemon import exit_status, make_bridge, serving
 from chiplight.config import Config, load_config
 
@@ -21,4 +22,8 @@ async def _run(config: Config, simulate: bool) -> int:
     kind = "simulated chips" if simulate else "chips"
     _LOG.info("chiplight %s: node %s, %d %s", __version__, config.node, len(config.chips), kind)
     async with serving(bridge):
-        return await status
+        systemd.notify("READY=1")
+        systemd.feed_watchdog(bridge.clock)
+        code = await status
+        systemd.notify("STOPPING=1")
+        return code

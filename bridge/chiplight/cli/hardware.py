@@ -1,0 +1,27 @@
+"""The buses that a command works on: real or simulated, and traced under `-v`."""
+
+import logging
+from typing import TYPE_CHECKING
+
+from chiplight.buses import Buses
+from chiplight.buses.trace import TracedBuses
+from chiplight.config import Config
+
+if TYPE_CHECKING:
+    from chiplight.sim import SimBoard
+
+
+def open_buses(config: Config, simulate: bool) -> "tuple[Buses, SimBoard | None]":
+    """They stay open until the process ends, since a hung one could not be closed."""
+    buses: Buses
+    if simulate:
+        from chiplight.sim import SimBoard
+
+        buses = simulation = SimBoard([chip.settings for chip in config.chips.values()])
+    else:
+        from chiplight.buses.linux import LinuxBuses
+
+        buses, simulation = LinuxBuses(), None
+    if logging.getLogger("chiplight").isEnabledFor(logging.DEBUG):
+        buses = TracedBuses(buses)
+    return buses, simulation
