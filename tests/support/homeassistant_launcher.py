@@ -1,0 +1,55 @@
+"""Runs `hass` in its own environment, able to reach and be reached from loopback only.
+
+Even without default_config, Home Assistant fetches icons and catalogues and listens for mDNS.
+"""
+
+import errno
+import socket
+import sys
+
+LOOPBACK = {socket.AF_INET: "127.0.0.1", socket.AF_INET6: "::1"}
+LOCAL_NAMES = {*LOOPBACK.values(), "localhost", None}
+
+
+def _require_local(host):
+    if host not in LOCAL_NAMES:
+        raise OSError(errno.ENETUNREACH, f"The test rig keeps Home Assistant from {host}")
+
+
+def _audit(event, arguments):
+    if event in ("socket.connect", "socket.sendto", "socket.sendmsg"):
+        if isinstance(arguments[1], tuple):
+            _require_local(arguments[1][0])
+    elif event in ("socket.getaddrinfo", "socket.gethostbyname"):
+        _require_local(arguments[0])
+
+
+def confine():
+    from aiohttp import TCPConnector
+
+    bind, resolve = socket.socket.bind, TCPConnector._resolve_host
+
+    def bind_to_loopback(sock, address):
+        if sock.family in LOOPBACK:
+            address = (LOOPBACK[sock.family], *address[1:])
+        bind(sock, address)
+
+    # aiohttp resolves names in C, where the audit hook cannot see it.
+    async def resolve_locally(connector, host, *arguments, **options):
+        _require_local(host)
+        return await resolve(connector, host, *arguments, **options)
+
+    socket.socket.bind = bind_to_loopback
+    TCPConnector._resolve_host = resolve_locally
+    sys.addaudithook(_audit)
+
+
+if __name__ == "__main__":
+    confine()
+
+    from homeassistant import bootstrap
+    from homeassistant.__main__ import main
+
+    # It would do nothing but log that it is offline.
+    bootstrap.DEFAULT_INTEGRATIONS.discard("marketplace")
+    sys.exit(main())
