@@ -18,6 +18,8 @@ from chiplight.config.problems import ConfigError, KeyPath, Problem
 _MOST_DEPTH = 20
 _MOST_VALUES = 200_000
 _MERGE_KEY = "<<"
+# In an indent, or after the first key: it looks like a space there, but YAML takes it for a letter.
+_PASTED_SPACE = re.compile(r"^ *(- *)?(\w+:)?\xa0", re.MULTILINE)
 _QUOTE_IT = "if this is text, put it in quotes"
 
 Tags = Mapping[str, Callable[[str], str]]
@@ -42,6 +44,10 @@ class Document:
 
 def parse(text: str, file: Path, tags: Tags) -> Document:
     """Read one YAML document, or raise `ConfigError` where its syntax is broken."""
+    if pasted := _PASTED_SPACE.search(text):
+        line = text.count("\n", 0, pasted.start()) + 1
+        message = "this line holds a no-break space, as copied from a web page; type a plain one"
+        raise ConfigError([Problem(file, line, message)])
     try:
         return _Builder(file, YAML(typ="safe", pure=True).parse(text), tags).build()
     except MarkedYAMLError as error:

@@ -82,7 +82,7 @@ def _missing_files(config: Config) -> Iterator[Finding]:
     for key in ("ca", "cert", "key"):
         file = getattr(config.mqtt.tls, key, None)
         if file and not os.access(file, os.R_OK):
-            yield ("mqtt", "tls", key), f"{file} cannot be read; check the path and its permissions"
+            yield ("mqtt", "tls", key), "this file cannot be read; check path and permissions"
 
 
 def _refusal(document: Document, findings: Iterable[Finding]) -> ConfigError:

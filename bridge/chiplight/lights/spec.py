@@ -60,8 +60,8 @@ class LightSpec:
 
 def _output(value: object) -> tuple[str, str]:
     typed = value.strip() if isinstance(value, str) else ""
-    if match := re.fullmatch(r"([a-z0-9_-]+)\.([A-Za-z0-9_]+)", typed):
-        return match[1], match[2].lower()
+    if match := re.fullmatch(r"([a-z0-9_-]+)\.([a-z0-9_]+)", typed.lower()):
+        return match[1], match[2]
     raise vol.Invalid(
         f"{fields.quoted(value)} is not an output; use a chip's id and a pin, like strip.r0"
     )
