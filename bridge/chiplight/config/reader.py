@@ -16,7 +16,7 @@ from chiplight.config.document import Document, parse
 from chiplight.config.encoding import read_text
 from chiplight.config.model import Config
 from chiplight.config.problems import ConfigError, KeyPath, dotted
-from chiplight.config.secrets import Secrets
+from chiplight.config.secrets import Secrets, discreet
 from chiplight.displays import display_spec
 from chiplight.lights import effect_spec, light_spec
 
@@ -87,7 +87,11 @@ def _missing_files(config: Config) -> Iterator[Finding]:
 
 def _refusal(document: Document, findings: Iterable[Finding]) -> ConfigError:
     explained = {problem.path for problem in document.problems}
-    further = [document.problem(path, why) for path, why in findings if path not in explained]
+    further = [
+        document.problem(path, discreet(why, document.data, path))
+        for path, why in findings
+        if path not in explained
+    ]
     return ConfigError([*document.problems, *further])
 
 

@@ -1,13 +1,15 @@
 """The `!secret` and `!env` tags."""
 
 import os
+import re
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from chiplight.config.document import Tags, parse
 from chiplight.config.encoding import read_text
-from chiplight.config.problems import ConfigError
+from chiplight.config.problems import ConfigError, KeyPath
 from chiplight.fields import quoted
 
 SECRETS_FILE = "secrets.yaml"
@@ -20,6 +22,18 @@ class Secret(str):
 
     def __repr__(self) -> str:
         return "<secret>"
+
+
+def discreet(message: str, data: Any, path: KeyPath) -> str:
+    """`message` about the value at `path`, unless that is a secret and a piece of it shows."""
+    with suppress(LookupError, TypeError):
+        for key in path:
+            if not isinstance(data, str):
+                data = data[key]
+    pieces = re.findall(r"\w{3,}", data.lower()) if isinstance(data, Secret) else []
+    if any(piece in message.lower() for piece in pieces):
+        return "the secret given here does not suit this key; check its value"
+    return message
 
 
 class Secrets:
