@@ -1,6 +1,7 @@
 """A real Home Assistant, onboarded and connected to a test's Mosquitto."""
 
 import json
+import os
 import re
 import shutil
 import time
@@ -136,7 +137,8 @@ class HomeAssistant(Api, ServerProcess):
     def _boot(self):
         # -P: this folder's homeassistant.py must not shadow the real one.
         command = [python_of(self.end), "-P", LAUNCHER, "--config", self.config_dir, "--skip-pip"]
-        self._spawn([*command, "--log-no-color"])
+        # Compiling it anew would double the time of every start.
+        self._spawn([*command, "--log-no-color"], env={**os.environ, "PYTHONDONTWRITEBYTECODE": ""})
         if self.token is None:
             self._wait_until(lambda: self.rest("GET", "/api/onboarding"), "onboarding opens")
             self._onboard()
