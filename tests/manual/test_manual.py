@@ -1,0 +1,75 @@
+"""The manual's links lead somewhere, its examples work, and its references are whole."""
+
+import os
+import re
+import subprocess
+
+import pytest
+
+from chiplight.chips.contract import Sense
+from chiplight.config import parse_config
+from chiplight.config.chip_schema import CHIP_KEYS, LED_KEYS
+from chiplight.config.schema import BRIDGE_KEYS
+from chiplight.runtime.handlers import HANDLERS
+from chiplight.runtime.news import EVENT_TYPES
+from support.daemon import ROOT, Daemon
+from support.manual import CHECKOUT, example_board, examples, page
+
+PAGES = sorted([*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/**/*.md")])
+
+
+def anchors(file):
+    headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("file", PAGES, ids=lambda file: file.name)
+def test_links_lead_somewhere(file):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", file.read_text(encoding="utf-8"))
+    targets = [(file.parent / path if path else file, anchor) for path, anchor in links]
+    broken = [t for t in targets if not t[0].exists() or (t[1] and t[1] not in anchors(t[0]))]
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    readme = (CHECKOUT / "README.md").read_text(encoding="utf-8")
+    assert [f.name for f in CHECKOUT.glob("docs/*.md") if f"(docs/{f.name})" not in readme] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("configuration.md", [*BRIDGE_KEYS, *LED_KEYS, *CHIP_KEYS]),
+        ("topics.md", [*HANDLERS, *EVENT_TYPES, *Sense]),
+    ],
+)
+def test_the_reference_is_whole(name, words):
+    assert [str(word) for word in words if f"`{word}`" not in page(name)] == []
+
+
+@pytest.mark.parametrize("name", ["configuration.md", "power.md"])
+def test_config_examples_are_valid(tmp_path, name):
+    (tmp_path / "secrets.yaml").write_text("mqtt: a password")
+    for example in examples(name, "yaml"):
+        assert parse_config(example, tmp_path / "chiplight.yaml").chips
+
+
+def test_the_library_example_prints_what_it_says(capsys):
+    (example,) = examples("library.md", "python")
+    exec(example, {})
+    assert capsys.readouterr().out == example.rpartition("# ")[2]
+
+
+def test_the_shell_recipes(tmp_path, broker, probe):
+    (recipes,) = examples("automations.md", "sh")
+    aimed = recipes.replace(
+        "mosquitto_pub", f"mosquitto_pub -q 1 -h {broker.host} -p {broker.port}"
+    )
+    with Daemon(tmp_path, broker, probe, example_board()) as daemon:
+        subprocess.run(["sh", "-ec", aimed], check=True, env=os.environ | {"HOME": str(tmp_path)})
+        assert probe.wait(ROOT + "response/show_message").json["status"] == "ok"
+        daemon.wait_state("light/porch", state="ON")
+        daemon.wait_state("light/shelf", color={"r": 255, "g": 140, "b": 0})
+        daemon.wait_state("light/status", effect="breathe", effect_runs_in="chip")
+        daemon.wait_state("light/bar", level=60)
+        daemon.wait_state("display/front", text="21.5°")
