@@ -54,14 +54,14 @@ def test_any_frames_show_from_any_power_on_state(data, variant, power_cycles):
         rig.poll()
 
 
-def test_neither_a_restart_nor_a_refresh_resets_or_blinks():
+def test_a_lit_start_resets_once_and_neither_it_nor_a_refresh_blinks():
     rig, model = started(inhb_gpio="GPIO25")
     seen, sent = rig.watch(model.visible), rig.record()
     rig.reopen()
     rig.bank.start({"a": PICTURE})
     rig.poll(6)
     assert set(seen) == {PICTURE.segments}
-    assert [frame[0] for frame in sent] == [0xE8, 0xFC] * 3
+    assert [frame[0] for frame in sent] == [0xE8, 0xFC, SOFTWARE_RESET] + [0xE8, 0xFC] * 2
 
 
 def test_inhb_hides_the_random_ram():
@@ -74,7 +74,7 @@ def test_inhb_hides_the_random_ram():
         assert set(seen) == {frozenset(), PICTURE.segments}
 
 
-def test_the_reset_is_sent_where_it_cannot_be_seen():
+def test_a_dark_start_and_switching_off_send_the_reset():
     rig = Rig(FAMILY, [chip()])
     sent = rig.record()
     resets = []

@@ -30,6 +30,15 @@ def test_rohms_example_fills_the_ram_before_the_glass_comes_on(spi):
     assert spi.frames == ["EA E8 A2 F0 00 08 D7 CA 8D 6D 60" + " 00" * 12, "FC C8"]
 
 
+def test_a_lit_glass_is_on_again_five_bytes_after_a_reset(spi, chip):
+    chip.reset()
+    chip.flush()
+    assert spi.take() == ["EA E8 A2 F0 FC C8 00" + " 00" * 18]
+    chip.forget()
+    chip.flush()
+    assert spi.frames == ["E8 A2 F0 00" + " 00" * 18, "FC C8"]
+
+
 @pytest.mark.parametrize(
     ("variant", "start", "length"), [("afv", 4, 14), ("aguw", 2, 16), ("aks2", 0, 18)]
 )

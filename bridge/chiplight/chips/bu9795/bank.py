@@ -12,10 +12,9 @@ _DRIVE_KEYS = ("bias", "frame_hz", "inversion", "power_mode", "external_clock")
 
 
 class Bu9795Bank:
-    """The software reset blanks the glass, and nothing tells whether the chip needs one.
+    """Nothing tells whether the chip needs its software reset, so every start sends one.
 
-    So it is sent only where it cannot be seen: on starting with a dark frame, and on switching
-    off. A lit frame gets every register and the whole RAM instead, which is all that a reset sets.
+    So does switching off, which gives a user the means to mend a chip after a power dip.
     """
 
     def __init__(self, chips: Sequence[Chip], outputs: Mapping[str, Outputs], buses: Buses) -> None:
@@ -35,7 +34,10 @@ class Bu9795Bank:
         if (frame := cast(LcdFrame | None, frames.get(self._id))) is None:
             return {}
         self._driver.forget()
-        self._send(frame, reset=not (frame.on and frame.segments))
+        if frame.on and frame.segments:
+            # With the picture in the RAM, the reset's own transfer can light the glass again.
+            self._send(frame, reset=False)
+        self._send(frame, reset=True)
         if self._inhb:
             # Claimed only now: low would blink a lit glass, high could reveal the random RAM.
             self._buses.output(self._inhb, True).set(True)

@@ -57,7 +57,7 @@ class Bu9795:
         self._ram = bytes(_RAM_NIBBLES)  # a nibble in each byte
         self._sent_ram: bytes | None = None
         self._sent_commands: dict[int, int] = {}
-        self._reset_due = False
+        self._reset_due = self._lit_before_reset = False
         self.configure()
 
     def configure(
@@ -113,7 +113,8 @@ class Bu9795:
         self._sent_ram, self._sent_commands = None, {}
 
     def reset(self) -> None:
-        """Have the next flush reset the chip, blanking it briefly, and then send everything."""
+        """Have the next flush reset the chip and send everything. ROHM asks for it at power-on."""
+        self._lit_before_reset = self._is_lit()
         self.forget()
         self._reset_due = True
 
@@ -125,11 +126,16 @@ class Bu9795:
         except OSError:
             self.forget()
             raise
+        finally:
+            self._lit_before_reset = False
         self._sent_ram, self._reset_due = self._ram, False
+
+    def _is_lit(self) -> bool:
+        return bool(self._sent_commands.get(_MODESET, 0) & _DISPLAY_ON)
 
     def _frames(self) -> list[bytes]:
         """The transfers of a flush. Display data runs to the end of its transfer."""
-        if self._on and not self._sent_commands.get(_MODESET, 0) & _DISPLAY_ON:
+        if self._on and not self._is_lit():
             self.forget()  # a power dip while it was off has left noise in the RAM
         commands = bytes([_ICSET | _SOFTWARE_RESET]) if self._reset_due else b""
         mode = {_APCTL: self._all_pixels, _MODESET: self._on * _DISPLAY_ON | self._bias}
@@ -139,6 +145,8 @@ class Bu9795:
         commands += self._changed(
             {_ICSET: high_address | self._clock, _DISCTL: self._drive, _BLKCTL: self._blink}
         )
+        if self._lit_before_reset:
+            commands += self._changed(mode)  # a reset keeps the RAM, so the glass need not wait
         frames = []
         for start, end in self._ram_spans():
             high, low = divmod(start, _ADSET_ADDRESSES)
