@@ -112,6 +112,10 @@ def test_oe_switches_the_outputs():
         (5, "05 00", "05 00", (True, True)),
         (5, "0A 00", "02 00", (True, False)),
         (5, "02 80", "02 00", (False, True)),
+        (5, "05 00", "02 00", (False, False)),  # unnamed bits
+        (5, "05 00", "FB 00", (True, False)),
+        (5, "02 80", "7F 00", (False, True)),
+        (0, "00 00", "F4 00", (False, True)),
         (0, "00 00", "04 00", (False, True)),
         (0, "00 00", "02 00", (True, False)),
         (0, "00 00", "00 80", (True, False)),
@@ -129,6 +133,19 @@ def test_heat_needs_xerr_low_twice(levels, hot):
     xerr = SimpleNamespace(is_high=iter(levels).__next__)
     chip = Bd2808Bus(Notes(*["00" * 11] * 3)).add(0, 56, xerr=xerr)
     assert chip.read_faults().thermal_shutdown is hot
+
+
+def test_an_open_led_that_is_flagged_only_as_a_pulse_begins_is_not_heat(monkeypatch):
+    waits = []
+    monkeypatch.setattr("time.sleep", waits.append)
+
+    def transfer(data, speed_hz):
+        a_pulse_began = sum(waits) >= 1 / 200
+        return bytes.fromhex(f"00 00 00 00 05 00 00 00 00 {a_pulse_began:02X} 00")
+
+    xerr = SimpleNamespace(is_high=lambda: False)
+    chip = Bd2808Bus(SimpleNamespace(transfer=transfer)).add(5, 56, xerr=xerr)
+    assert chip.read_faults() == Faults(led_open=True, iset_short=False, thermal_shutdown=False)
 
 
 @pytest.mark.parametrize("stuck", ["00", "FF"])

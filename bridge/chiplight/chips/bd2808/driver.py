@@ -21,8 +21,7 @@ DEFAULT_SPEED_HZ = 1_000_000
 _READ_SPEED_HZ = 500_000  # SDO may lag the clock by 500 ns
 _READ_ATTEMPTS = 2
 _RESET_S = 0.005
-_XERR_WATCH_S = 0.006  # outlasts the slowest PWM period
-_THERMAL_READINGS = 2
+_PWM_PERIOD_S = 0.006  # outlasts the slowest
 _DUTY = Number(0, 1, "share")
 _COLOUR = Choice({colour: index for index, colour in enumerate(COLOURS)})
 _CHANNEL = Choice({name: index for index, name in enumerate(CHANNELS)})
@@ -179,7 +178,7 @@ class Bd2808:
         """Whether XERR is low, or pulses with an open LED's PWM. May take one PWM period."""
         if self._xerr is None:
             raise ValueError("this chip has no XERR pin; pass xerr= when adding it")
-        return self._xerr.went_low(_XERR_WATCH_S)
+        return self._xerr.went_low(_PWM_PERIOD_S)
 
     def read_faults(self) -> Faults:
         """Read and clear the flags over SDO. Raises `ChipError` if the chip does not answer."""
@@ -187,8 +186,11 @@ class Bd2808:
         hot: bool | None = None
         if self._xerr is not None:
             # Heat has no flag. It is XERR low, with no flag raised between two reads around that.
+            # An open LED may raise its flag only as a pulse begins, so the second look awaits one.
             hot = True
-            for _ in range(_THERMAL_READINGS):
+            for wait_s in (0, _PWM_PERIOD_S):
+                if wait_s:
+                    time.sleep(wait_s)
                 if self._xerr.is_high():
                     hot = False
                     break

@@ -22,6 +22,7 @@ LATCHED_MODE = b"\x00"
 SOFT_RESET = b"\x08"
 LATCH_NOW = b"\x01"
 
+_FLAGS = LED_OPEN | ISET_SHORT
 # How far a reply lies from the end of the two bytes that hold it: on time, a bit early, a bit late.
 _REPLY_SHIFTS = (8, 9, 7)
 
@@ -40,15 +41,14 @@ def error_flags(address: int, reply: bytes) -> int | None:
     """The flags in the reply to `status_request`, or None if that chip did not send it.
 
     The address shows how the reply is aligned. Address 0 fits every alignment, so there the
-    first one counts that leaves only real flags set.
+    first one counts that leaves only real flags set. The unnamed bits are dropped: the
+    datasheet says that heat is written to a register too, but not where.
     """
     strapped, errors = (_alignments(reply, end) for end in (PACKET_OVERHEAD, len(reply) - 2))
-    fitting = [
-        flags
-        for found, flags in zip(strapped, errors, strict=True)
-        if found == address and not flags & ~(LED_OPEN | ISET_SHORT)
-    ]
-    return next(filter(None, fitting), 0) if fitting else None
+    fitting = [flags for found, flags in zip(strapped, errors, strict=True) if found == address]
+    if not fitting:
+        return None
+    return next((flags for flags in fitting if flags and not flags & ~_FLAGS), fitting[0] & _FLAGS)
 
 
 def _alignments(reply: bytes, start: int) -> Sequence[int]:
