@@ -178,6 +178,12 @@ def test_a_chain_frame_has_the_pad_first_then_the_farthest_chip():
     assert wire.take() == "0F000001F000"
 
 
+def test_start_up_without_readback_clears_por_and_the_diagnostics_too():
+    wire = Wire()
+    Chain(wire, [Bd18377(30)], readback=False).start()
+    assert wire.take() == "008000 7400 7500 7100 0000 1000 2000 3000 4000 5000 7000 7300 6000 7200"
+
+
 def test_without_readback_every_third_poll_rewrites_everything():
     chip = Bd18377(30)
     chain, wire = blind(chip)
@@ -229,9 +235,9 @@ def test_a_chain_is_held_to_what_serout_allows(caplog):
 @pytest.mark.parametrize(
     ("spi", "error", "words"),
     [
-        (Stuck(0xFF), AbsentError, "FFFF"),
-        (Stuck(0x00), InResetError, "0000"),
-        (Stuck(0x5A), GarbledError, "do not match"),
+        (Stuck(0xFF), AbsentError, "FFFF.*MISO.*readback: false"),
+        (Stuck(0x00), InResetError, "0000.*MISO.*readback: false"),
+        (Stuck(0x5A), GarbledError, "do not match.*MISO"),
         (Wire(bits=44), LayoutError, "is 44 bits, but the config describes 16"),
         (Wire(bits=0), LayoutError, "is 0 bits"),
         (Wire(bits=16), LayoutError, "no BD18377 where"),

@@ -119,6 +119,9 @@ class Chain:
                 chip.note_silence(False)
             self._check()
         else:
+            # SOFTWARE POR would blink a running chip, which cannot be told from a fresh one here.
+            if self._sinks:
+                self._link.write(self._batches(lambda _: [reg.RESET_POR, reg.RESET_STATUS]))
             self._refresh(starting=True)
 
     def _check(self, starting: bool = False) -> None:

@@ -37,7 +37,7 @@ class AbsentError(ChipError):
 
 
 class InResetError(ChipError):
-    """Only zeros come back."""
+    """Only zeros come back, as they also do from an open MISO on a Raspberry Pi."""
 
 
 class LayoutError(ChipError):
@@ -50,7 +50,7 @@ class GarbledError(ChipError):
     def __init__(self) -> None:
         super().__init__(
             "the chain's replies do not match what was sent; check each chip's type and position "
-            "and the CLK, LATCH and ground wires, or lower speed_hz"
+            "and the CLK, LATCH, MISO and ground wires, or lower speed_hz"
         )
 
 
@@ -151,8 +151,9 @@ class Link:
             )
         if levels == {"0"}:
             raise InResetError(
-                "a chip of the chain is in reset, for low VCC or heat (the reply is 0000); check "
-                "VCC, the cooling and that the last SEROUT goes to MISO"
+                "no chip answers, or one is in reset for low VCC or heat (the reply is 0000); "
+                "check VCC, the cooling and that the last SEROUT goes to MISO, "
+                "or set readback: false"
             )
         raise GarbledError
 
