@@ -1,8 +1,9 @@
 import errno
+import threading
 
 import pytest
 
-from chiplight.buses import BusError
+from chiplight.buses import BusError, BusTaken
 
 PATH = "/dev/i2c-1"
 I2C = f"buses.i2c({PATH!r})"
@@ -41,6 +42,38 @@ def test_an_address_held_by_a_kernel_driver(child, shim):
     shim.i2c.held.add(0x30)
     with pytest.raises(BusError, match=r"0x30 .*kernel driver"):
         child(f"{I2C}.write(0x30, 0, b'a')")
+
+
+@pytest.mark.parametrize("release", [lambda child: child("buses.close()"), lambda c: c.kill()])
+def test_two_programs_share_an_adapter_but_not_a_chip(start_child, board, release):
+    first, second = start_child(), start_child()
+    for child in first, second:
+        child.run("from chiplight.chips.an30259c import An30259c")
+    first.run(f"An30259c({I2C}, 0x31)")
+    for use in (f"An30259c({I2C}, 0x31)", f"{I2C}.write(0x31, 0, b'a')"):
+        with pytest.raises(BusTaken, match=r"0x31 on /dev/i2c-1 .*another chiplight"):
+            second.run(use)
+    assert board[PATH].calls == []
+    assert second(f"{I2C}.read(0x30, 0, 1) + {I2C}.read(0x32, 0, 1)") == b"\x30\x32"
+    release(first)
+    assert second(f"{I2C}.read(0x31, 0, 1)") == b"\x31"
+
+
+def test_a_claim_does_not_wait_for_a_stuck_transfer(child, board):
+    stuck, release, in_time = threading.Event(), threading.Event(), []
+
+    def hang(*_):
+        stuck.set()
+        in_time.append(release.wait(10))
+
+    board[PATH].write = hang
+    child.run(f"from threading import Thread; t = Thread(target={I2C}.write, args=(0x30, 0, b'a'))")
+    child("t.start()")
+    assert stuck.wait(10)
+    assert child(f"{I2C}.read(0x31, 0, 0)") == b""
+    release.set()
+    child("t.join()")
+    assert in_time == [True]
 
 
 def test_an_adapter_without_block_transfers(child, shim):

@@ -267,4 +267,4 @@ def test_a_reset_leaves_chips_on_their_own_clocks_alone():
 def test_the_manuals_script(monkeypatch):
     model = run_manual_page(FAMILY, monkeypatch)
     assert model.currents_ma()["led1"] == 5
-    assert model.registers[0x01:0x09].hex(" ") == "45 00 64 00 c8 00 00 44"
+    assert model.registers[0x01:0x09].hex(" ") == "45 00 64 00 c8 88 88 44"

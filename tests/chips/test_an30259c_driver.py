@@ -43,13 +43,13 @@ def chip(wire):
     return chip
 
 
-def test_settings_go_in_one_burst_and_ledon_last(wire):
+def test_settings_go_in_bursts_and_ledon_last(wire):
     chip = An30259c(wire.i2c)
     assert chip.set_current("led1", 12.75) == pytest.approx(12.75)
     assert chip.set_current("led3", 0.001) == 0.05
     chip.flush()
     chip.flush()
-    assert wire.take() == ["30 82 00 FF 00 01" + " 00" * 15, "30 81 05"]
+    assert wire.take() == ["30 82 00 FF 00 01", "30 89 FF", "30 8D FF", "30 91 FF", "30 81 05"]
 
 
 @pytest.mark.parametrize(
@@ -80,12 +80,21 @@ def test_clkpwm_modes(mode, ledon, sel):
     assert list(wire.i2c.read(0x30, 0x81, 5)) == [ledon, sel, 0, 0, 0]
 
 
+def test_constant_current_after_a_slope_has_full_duties_and_no_delay(wire, chip):
+    for slope in (Slope(delay=1, maximum=0.1), None):
+        for channel in ("led1", "led2", "led3"):
+            chip.set_current(channel, 1)
+            chip.set_slope(channel, slope)
+        chip.flush()
+    assert wire.i2c.read(0x30, 0x86, 15) == bytes.fromhex("888888" + "FF008888" * 3)
+
+
 def test_every_slope_register(wire, chip):
     chip.set_current("led2", 1)
     levels = (16 / 128, 63 / 128, 119 / 128)
     chip.set_slope("led2", Slope(0.372, *levels, 0.004, 0.008, 0.012, 0.06, 2.5, 7.5))
     chip.flush()
-    assert wire.take() == ["30 82 02 00 14 00 00 F5", "30 8D E7 32 21 F3", "30 81 22"]
+    assert wire.take() == ["30 82 02 00 14 00 88 F5", "30 8D E7 32 21 F3", "30 81 22"]
 
 
 def test_an_output_is_off_while_its_pattern_changes(wire, chip):
@@ -94,10 +103,10 @@ def test_an_output_is_off_while_its_pattern_changes(wire, chip):
     wire.take()
     chip.set_slope("led1", replace(BLINK, delay=7.5))
     chip.flush()
-    assert wire.take() == ["30 81 00", "30 86 21 00 00 FF F0", "30 81 11"]
+    assert wire.take() == ["30 81 00", "30 86 21", "30 8A F0 00 00", "30 81 11"]
     chip.set_slope("led1", None)
     chip.flush()
-    assert wire.take() == ["30 81 00", "30 86 00 00 00 00 00", "30 81 01"]
+    assert wire.take() == ["30 81 00", "30 86 88", "30 8A 00 88 88", "30 81 01"]
 
 
 def test_the_leader_is_switched_on_last():

@@ -62,6 +62,8 @@ class SimI2c(Port):
 
     def read(self, address: int, register: int, length: int) -> bytes:
         data = b""
+        if not length:
+            return data  # it only claims the address, and never reaches the wire
         with self.plane.call(self.path, self) as link:
             if self._fits(length):
                 link.count(length)

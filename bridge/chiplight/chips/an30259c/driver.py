@@ -27,6 +27,7 @@ class An30259c:
     """One chip. Settings take effect at `flush`, and nothing is sent before.
 
     `limit_ma` is one limit for all outputs, or one for each. It picks the IMAX range.
+    Raises `BusTaken` if another bridge or script drives the chip.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class An30259c:
         self._restarts: set[int] = set()
         self._shadow = b""  # empty while the chip's registers are unknown
         self._configured = False
+        i2c.read(self.address, LEDON, 0)  # sends nothing, but claims the address
 
     def set_current(self, channel: str, current_ma: float) -> float:
         """Set the current of `led1` to `led3`, or the full scale of its slope, which runs on.
@@ -89,8 +91,8 @@ class An30259c:
         wanted = self._image()
         if not self._shadow or wanted[LEDON] != self._shadow[LEDON] or self._interrupted(wanted):
             # A reset selects 25.5 mA. Writing LEDON unawares could light outputs at twice their
-            # current, so look first. The first SLP register shows a reset even of a dark chip.
-            self._compare(SLP + 1)
+            # current, so look first. LED1's CNT1 shows a reset even of a dark chip.
+            self._compare(registers.CNT + 1)
         return [CHANNELS[n] for n in self._interrupted(wanted) if self._patterns[n]]
 
     def prepare(self) -> None:
@@ -119,6 +121,7 @@ class An30259c:
         image = bytearray(END)
         image[SEL] = self._scale.imax << registers.IMAX_SHIFT | registers.CLKPWM_MODES[self.clkpwm]
         image[CC:SLP] = self._codes
+        image[SLP:] = registers.IDLE_PATTERNS
         for channel, pattern in enumerate(self._patterns):
             if pattern:
                 image[LEDON] |= (ON | SLOPE_MODE) << channel

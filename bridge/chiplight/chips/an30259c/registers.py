@@ -21,6 +21,11 @@ IMAX_SHIFT = 6
 ALL_DLYSEL = 0x07
 CLKPWM_MODES = {"unused": 0x00, "pwm_in": 0x28, "clock_in": 0x20, "clock_out": 0x30}
 SHARED_CLOCK_MODES = {"clock_in", "clock_out"}
+IDLE_PATTERNS = b"\x88" * 3 + b"\xff\x00\x88\x88" * 3
+"""SLP and CNT without a slope: as after a reset, but with DUTYMID at full, like DUTYMAX.
+
+The Linux driver runs constant current so, and no duty can then dim it.
+"""
 
 _CLKPWM_BITS = 0x38
 _CNT_REGISTERS = 4
@@ -51,5 +56,5 @@ def timing(image: bytes, channel: int) -> tuple[int, ...] | None:
 
 
 def is_reset(image: bytes) -> bool:
-    """The driver never leaves a chip like this: it zeroes the pattern of an output that is off."""
+    """The driver never leaves a chip like this: an output that is off has `IDLE_PATTERNS`."""
     return not image[LEDON] and image[SLP:] == _PATTERNS_AFTER_RESET
