@@ -70,7 +70,7 @@ def test_a_claim_does_not_wait_for_a_stuck_transfer(child, board):
     child.run(f"from threading import Thread; t = Thread(target={I2C}.write, args=(0x30, 0, b'a'))")
     child("t.start()")
     assert stuck.wait(10)
-    assert child(f"{I2C}.read(0x31, 0, 0)") == b""
+    assert child(f"{I2C}.claim(0x31)") is None
     release.set()
     child("t.join()")
     assert in_time == [True]

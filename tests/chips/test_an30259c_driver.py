@@ -130,6 +130,9 @@ def test_a_reset_that_was_asked_for_is_not_counted(wire, chip):
 
 def test_an_unsteady_bus_is_an_error():
     class Noisy:
+        def claim(self, address):
+            pass
+
         reads = 0
 
         def read(self, address, register, length):

@@ -52,6 +52,9 @@ class Spi(Protocol):
 class I2c(Protocol):
     """An I2C adapter. A call moves 32 data bytes at most."""
 
+    def claim(self, address: int) -> None:
+        """Keep other bridges from `address`, or raise `BusTaken`. It sends nothing."""
+
     def write(self, address: int, register: int, data: bytes) -> None: ...
 
     def read(self, address: int, register: int, length: int) -> bytes: ...

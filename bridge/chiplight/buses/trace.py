@@ -25,6 +25,9 @@ class _TracedI2c:
     def __init__(self, i2c: I2c, path: str) -> None:
         self._i2c, self._path = i2c, path
 
+    def claim(self, address: int) -> None:
+        self._i2c.claim(address)
+
     def write(self, address: int, register: int, data: bytes) -> None:
         _LOG.debug("%s %#04x[%02x] > %s", self._path, address, register, data.hex(" "))
         self._i2c.write(address, register, data)

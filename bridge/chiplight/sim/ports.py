@@ -51,6 +51,9 @@ class SimSpi(Port):
 class SimI2c(Port):
     path: str
 
+    def claim(self, address: int) -> None:
+        """No other program can reach a simulated bus."""
+
     def write(self, address: int, register: int, data: bytes) -> None:
         with self.plane.call(self.path, self) as link:
             if self._fits(len(data)):
@@ -62,8 +65,6 @@ class SimI2c(Port):
 
     def read(self, address: int, register: int, length: int) -> bytes:
         data = b""
-        if not length:
-            return data  # it only claims the address, and never reaches the wire
         with self.plane.call(self.path, self) as link:
             if self._fits(length):
                 link.count(length)

@@ -29,7 +29,7 @@ I2C_NODES = NodeKind("I2C", "/dev/i2c-*", "i2c", _how_to_enable)
 
 
 class LinuxI2c:
-    """Using an address claims it until `close`. A read of no bytes does only that."""
+    """Using an address claims it until `close`."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -53,9 +53,6 @@ class LinuxI2c:
             self._bus.write_i2c_block_data(address, register, list(data))
 
     def read(self, address: int, register: int, length: int) -> bytes:
-        if not length:
-            self._claim(address)  # without the lock, which a hung transfer may hold
-            return b""
         with self._talking_to(address):
             return bytes(self._bus.read_i2c_block_data(address, register, length))
 
@@ -63,7 +60,7 @@ class LinuxI2c:
         with self._lock:
             self._bus.close()
 
-    def _claim(self, address: int) -> None:
+    def claim(self, address: int) -> None:
         """Programs may share an adapter, so each address is locked as one byte of its node."""
         if self._bus.fd is None:
             raise BusError(f"{self._path} has been closed")
@@ -82,7 +79,7 @@ class LinuxI2c:
     @contextmanager
     def _talking_to(self, address: int) -> Iterator[None]:
         with self._lock:
-            self._claim(address)
+            self.claim(address)
             try:
                 yield
             except OSError as error:

@@ -49,7 +49,7 @@ class An30259c:
         self._restarts: set[int] = set()
         self._shadow = b""  # empty while the chip's registers are unknown
         self._configured = False
-        i2c.read(self.address, LEDON, 0)  # sends nothing, but claims the address
+        i2c.claim(self.address)
 
     def set_current(self, channel: str, current_ma: float) -> float:
         """Set the current of `led1` to `led3`, or the full scale of its slope, which runs on.
