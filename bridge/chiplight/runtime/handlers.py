@@ -8,6 +8,7 @@ from chiplight import fields
 from chiplight.runtime.bridge import Bridge
 from chiplight.runtime.commands import known
 from chiplight.runtime.identify import identify
+from chiplight.runtime.remote import config_get, config_set, config_validate
 from chiplight.runtime.requests import Handler, Json
 from chiplight.runtime.selftest import self_test
 
@@ -92,6 +93,9 @@ HANDLERS: dict[str, Handler] = {
     "show_message": _show_message,
     "self_test": _self_test,
     "identify": identify,
+    "config_get": config_get,
+    "config_validate": config_validate,
+    "config_set": config_set,
     "sim_state": _sim_state,
     "sim_inject": _sim_inject,
 }

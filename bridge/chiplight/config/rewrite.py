@@ -1,0 +1,80 @@
+"""Gives a config's lists new entries, and leaves the rest of its text as it was typed."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from chiplight.config.document import parse
+from chiplight.config.problems import ConfigError
+from chiplight.config.reader import LISTS
+from chiplight.config.spans import Node, Tagged, read_tree
+from chiplight.config.spelling import inline
+from chiplight.config.splices import Splice, Splicer, spliced
+
+Lists = Mapping[str, list[Any]]
+
+_UNRESOLVED: Any = {tag: partial(Tagged, tag) for tag in ("!secret", "!env")}
+
+
+class UneditableError(Exception):
+    """The text is laid out in a way that an edit would change more than was asked."""
+
+
+def entries_of(data: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The four lists of a valid config, of which each may be absent, empty or a lone entry."""
+    given = {key: data.get(key) or [] for key in LISTS}
+    return {key: value if isinstance(value, list) else [value] for key, value in given.items()}
+
+
+def rewrite(text: str, lists: Lists) -> str:
+    """`text`, a valid config, with `lists` in place of its own. Entries keep their order."""
+    root = read_tree(text)
+    before = entries_of(root.value)
+    changed = {key: entries for key, entries in lists.items() if entries != before[key]}
+    wanted = root.value | changed
+    try:
+        lone = [n for k, n in root.pairs if k.value in changed and isinstance(n.value, dict)]
+        if lone:
+            text = spliced(text, (s for node in lone for s in Splicer(text).as_list(node)))
+            root = _tree_meaning(text, root.value)
+        splices = list(Splicer(text).changes(root, wanted))
+        if _means(edited := spliced(text, splices), wanted):
+            return edited
+        # The edit reached other places through an anchor: give those their own copy first.
+        text = spliced(text, _unshared(root, splices))
+        edited = spliced(text, Splicer(text).changes(_tree_meaning(text, root.value), wanted))
+    except ValueError:  # a key with no colon
+        raise UneditableError from None
+    if not _means(edited, wanted):
+        raise UneditableError
+    return edited
+
+
+def _unshared(root: Node, splices: list[Splice]) -> list[Splice]:
+    def is_touched(node: Node) -> bool:
+        # What is added to a block lands at the end of its last line, beyond any comment.
+        later = (other.start for other in root.walk() if other.start > node.end)
+        end = min(later, default=float("inf")) if node.is_block else node.end
+        return any(splice.start <= end and node.start <= splice.end for splice in splices)
+
+    aliases = (node for node in root.walk() if node.alias_of and is_touched(node.alias_of))
+    return [Splice(node.start, node.end, inline(node.value)) for node in aliases]
+
+
+def _tree_meaning(text: str, wanted: dict[str, Any]) -> Node:
+    if not _means(text, wanted):
+        raise UneditableError
+    return read_tree(text)
+
+
+def _means(text: str, wanted: dict[str, Any]) -> bool:
+    """The verdict of the reader that will load the file."""
+    try:
+        document = parse(text, Path(), _UNRESOLVED)
+    except ConfigError:
+        return False
+    data = document.data
+    if document.problems or not isinstance(data, dict):
+        return False
+    return data | entries_of(data) == wanted | entries_of(wanted)

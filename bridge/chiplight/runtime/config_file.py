@@ -1,0 +1,79 @@
+"""The config file as it was at one moment, and its replacement. Every call here blocks."""
+
+import errno
+import hmac
+import os
+from itertools import product
+from pathlib import Path
+
+from chiplight.config.encoding import MOST_BYTES, read_text
+from chiplight.runtime.files import Draft
+
+# A plain hash of the file would let anyone on the broker test guesses at a password in it.
+_REVISION_KEY = os.urandom(16)
+_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+
+
+class ChangedError(Exception):
+    """Someone else has written the file since it was read."""
+
+
+class ConfigFile:
+    """Making one reads the file, or raises `ConfigError`."""
+
+    def __init__(self, file: Path) -> None:
+        self._file = file
+        # Bytes first: if the file changes in between, `commit` sees that they are stale.
+        self._raw = self._read()
+        self.text = read_text(file)
+        self.revision = _revision(self._raw)
+        self._drafts: list[Draft] = []
+
+    def prepare(self, text: str) -> str:
+        """Put `text` and a backup on the disk, and replace nothing yet. Returns its revision."""
+        content = self._encoded(text)
+        target = self._file.resolve()  # a link stays a link
+        if len(content) > MOST_BYTES:
+            raise OSError(errno.EFBIG, "it would be larger than 1 MiB")
+        if not os.access(target, os.W_OK):
+            raise OSError(errno.EACCES, "it is read-only")
+        try:
+            backup = target.with_name(f"{target.name}.bak")
+            self._drafts.append(Draft(backup, self._raw, like=target))
+            self._drafts.append(Draft(target, content, like=target))
+        except OSError:
+            self.discard()
+            raise
+        return _revision(content)
+
+    def commit(self) -> None:
+        try:
+            if self._read() != self._raw:
+                raise ChangedError
+            for draft in self._drafts:
+                draft.commit()
+        finally:
+            self.discard()
+
+    def discard(self) -> None:
+        while self._drafts:
+            self._drafts.pop().discard()
+
+    def _read(self) -> bytes:
+        try:
+            with self._file.open("rb") as stream:
+                return stream.read(MOST_BYTES + 1)
+        except OSError:
+            return b""  # `read_text` says why
+
+    def _encoded(self, text: str) -> bytes:
+        """`text` with the encoding, byte order mark and line ending of the file's first line."""
+        line = self.text.partition("\n")[0]
+        for ending, encoding, mark in product(("\r\n", "\n", "\r"), _ENCODINGS, ("\ufeff", "")):
+            if self._raw.startswith(f"{mark}{line}{ending}".encode(encoding)):
+                return (mark + text.replace("\n", ending)).encode(encoding)
+        return text.encode()
+
+
+def _revision(content: bytes) -> str:
+    return hmac.digest(_REVISION_KEY, content, "sha256")[:8].hex()

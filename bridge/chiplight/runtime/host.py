@@ -1,0 +1,71 @@
+"""What only the real board can say about a config: its device nodes, and which pins are one."""
+
+from collections.abc import Hashable
+from pathlib import Path
+
+from chiplight.buses import GpioLine, PwmChannel
+from chiplight.config import Config, ConfigError, Problem
+
+_SIMULATED_NODES = {
+    "spi": ["/dev/spidev0.0", "/dev/spidev0.1", "/dev/spidev1.0"],
+    "i2c": ["/dev/i2c-1"],
+    "gpio": [f"GPIO{number}" for number in range(28)],
+    "pwm": ["pwmchip0:0", "pwmchip0:1"],
+}
+
+
+def offered_nodes(simulated: bool) -> dict[str, list[str]]:
+    """The board's buses and pins, as a config names them. A simulation takes any others too."""
+    if simulated:
+        return _SIMULATED_NODES
+    from chiplight.buses.linux import find_nodes
+
+    nodes = find_nodes()
+    names = [name for chip in nodes.gpio for name in chip.lines]
+    return {
+        "spi": list(nodes.spi),
+        "i2c": list(nodes.i2c),
+        "gpio": [
+            name if name.isidentifier() and names.count(name) == 1 else f"{_name(chip.path)}:{n}"
+            for chip in nodes.gpio
+            for n, name in enumerate(chip.lines)
+        ],
+        "pwm": [f"{_name(chip.path)}:{n}" for chip in nodes.pwm for n in range(chip.channels)],
+    }
+
+
+def _name(path: str) -> str:
+    return Path(path).name
+
+
+def check_pins(config: Config) -> None:
+    """Raise `ConfigError` for a pin with two names, which the reader's checks take for two pins."""
+    uses = [
+        (index, chip.id, key, pin)
+        for index, chip in enumerate(config.chips.values())
+        for key, pin in chip.pins.items()
+    ]
+    if len({pin for *_, pin in uses}) < 2:
+        return
+    first_uses: dict[Hashable, tuple[str, str, GpioLine | PwmChannel]] = {}
+    problems = []
+    for index, chip_id, key, pin in uses:
+        first_id, first_key, first = first_uses.setdefault(_physical(pin), (chip_id, key, pin))
+        if first != pin:
+            message = (
+                f"{pin} is the same pin as {first}, the {first_key} of {first_id!r}; "
+                "use another pin, or the same name if the chips share it"
+            )
+            problems.append(Problem(config.file, None, message, ("chips", index, key)))
+    if problems:
+        raise ConfigError(problems)
+
+
+def _physical(pin: GpioLine | PwmChannel) -> Hashable:
+    from chiplight.buses.linux.gpio import find_line
+    from chiplight.buses.linux.pwm import find_pwm_chip
+
+    try:
+        return find_line(pin) if isinstance(pin, GpioLine) else (find_pwm_chip(pin), pin.channel)
+    except OSError:
+        return pin  # opening it will say what is wrong

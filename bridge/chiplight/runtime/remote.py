@@ -1,0 +1,120 @@
+"""Changing a running bridge's config: by request, and by reloading its file."""
+
+import logging
+from collections.abc import Awaitable, Callable
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import voluptuous as vol
+
+from chiplight import fields
+from chiplight.buses import BusError
+from chiplight.config import Config, ConfigError, load_config
+from chiplight.config.reader import LISTS
+from chiplight.runtime.bridge import Bridge
+from chiplight.runtime.config_file import ChangedError
+from chiplight.runtime.host import check_pins
+from chiplight.runtime.proposal import Proposal, stale, switched_off
+from chiplight.runtime.requests import DetailedInvalid, Json
+from chiplight.runtime.workers import submit
+
+T = TypeVar("T")
+
+_PATCH_KEYS = {vol.Optional(name): fields.MapOf(fields.text, lambda keys: keys) for name in LISTS}
+_GET_KEYS = fields.Section({})
+_VALIDATE_KEYS = fields.Section({vol.Optional("revision"): fields.text, **_PATCH_KEYS})
+_SET_KEYS = fields.Section({vol.Required("revision"): fields.text, **_PATCH_KEYS})
+_LOG = logging.getLogger(__name__)
+
+
+async def config_get(bridge: Bridge, request: Json) -> Json:
+    _GET_KEYS(request)
+    return await _off_loop(bridge, (await _read(bridge)).describe)
+
+
+async def config_validate(bridge: Bridge, request: Json) -> Json:
+    proposal = await _propose(bridge, _VALIDATE_KEYS(request))
+    return {"notes": await _off_loop(bridge, proposal.notes)}
+
+
+async def config_set(bridge: Bridge, request: Json) -> Json:
+    patch = _SET_KEYS(request)
+    async with bridge.exclusive:
+        proposal = await _propose(bridge, patch)
+        notes = await _off_loop(bridge, proposal.notes)
+        try:
+            revision, waiting = await _put_in_force(bridge, proposal)
+        except BusError as error:
+            raise await _off_loop(bridge, partial(proposal.unopened, error)) from None
+        except ChangedError:
+            raise stale() from None
+        except OSError as error:
+            raise DetailedInvalid(
+                f"the config file cannot be replaced ({error.strerror}); let the bridge's user "
+                "write to the file and its folder, and check the free space",
+                code="not_saved",
+            ) from None
+    return {"revision": revision, "notes": notes, "needs_restart": waiting}
+
+
+async def reload(bridge: Bridge) -> None:
+    """Take on the file as it is now, or log why not and keep the old config."""
+    load = partial(load_for_board, bridge.config.file, bridge.simulation is not None)
+    async with bridge.exclusive:
+        try:
+            _log_change("Reloaded the config", bridge.apply(await _off_loop(bridge, load)))
+        except (ConfigError, BusError) as error:
+            _LOG.error("Not reloaded; the old config stays in force:\n%s", error)
+
+
+def load_for_board(file: Path, simulated: bool) -> Config:
+    """`load_config`, and the checks that need the board."""
+    config = load_config(file)
+    if not simulated:
+        check_pins(config)
+    return config
+
+
+async def _read(bridge: Bridge) -> Proposal:
+    if not bridge.config.remote_config:
+        raise switched_off()
+    simulated = bridge.simulation is not None
+    return await _off_loop(bridge, partial(Proposal, bridge.config.file, simulated))
+
+
+async def _propose(bridge: Bridge, patch: Json) -> Proposal:
+    proposal = await _read(bridge)
+    revision = patch.pop("revision", None)
+    await _off_loop(bridge, partial(proposal.edit, patch, revision))
+    return proposal
+
+
+async def _put_in_force(bridge: Bridge, proposal: Proposal) -> tuple[str, list[str]]:
+    """Disk, chips, then the rename: the file never holds a config that the board refused."""
+    file, before = proposal.file, bridge.config
+    if proposal.text == file.text:
+        return file.revision, bridge.apply(proposal.config)
+    revision = await _off_loop(bridge, partial(file.prepare, proposal.text))
+    try:
+        waiting = bridge.apply(proposal.config)
+    except BusError:
+        await _off_loop(bridge, file.discard)
+        raise
+    try:
+        await _off_loop(bridge, file.commit)
+    except (OSError, ChangedError):
+        bridge.apply(before)
+        raise
+    _log_change("Saved a remote edit of the config", waiting)
+    return revision, waiting
+
+
+def _off_loop(bridge: Bridge, job: Callable[[], T]) -> Awaitable[T]:
+    return submit(bridge.workers, "config", job)
+
+
+def _log_change(what: str, waiting: list[str]) -> None:
+    _LOG.info(what)
+    if waiting:
+        _LOG.warning("Restart the bridge to take on the changes to: %s", ", ".join(waiting))
