@@ -35,7 +35,7 @@ def devices(bridge: Bridge, topics: Topics) -> dict[str, Device]:
         "identifiers": [topics.device_id()],
         "name": config.name,
         "manufacturer": "chiplight",
-        "model": f"chiplight bridge{simulated}",
+        "model": f"LED and LCD bridge{simulated}",
         "sw_version": __version__,
     }
     found = {topics.discovery(): _device(config, info, components)}

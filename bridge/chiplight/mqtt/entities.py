@@ -1,7 +1,8 @@
 """The Home Assistant entities of lights, displays, chips and the bridge itself.
 
 Each function yields (key, config). A key is made of ids alone, and becomes the unique id.
-Templates hold ids and pin names only, never a name that a user typed.
+Templates hold ids and pin names only, never a name that a user typed. They use `get` for any
+key that a change of config can take from a state before its entity is gone.
 """
 
 from collections.abc import Iterable, Iterator
@@ -26,6 +27,17 @@ _MILLIAMPS = {
     "state_class": "measurement",
     "unit_of_measurement": "mA",
     "suggested_display_precision": 1,
+    "icon": "mdi:current-dc",
+}
+_PART_ICONS = {
+    "message": "mdi:message-text-outline",
+    "mode": "mdi:clock-digital",
+    "power": "mdi:power",
+    "blink": "mdi:flash-outline",
+    "icon": "mdi:shape-outline",
+    "gauge": "mdi:signal-cellular-2",
+    "segment_test": "mdi:stethoscope",
+    "glass": "mdi:image-outline",
 }
 _MOST_LISTED_FAULTS = 40  # the recorder drops attributes over 16 KiB
 
@@ -63,6 +75,8 @@ def _light(topics: Topics, spec: LightSpec, traits: Traits) -> Components:
         "brightness": dimmable,
         "transition": dimmable,
     }
+    if spec.members or spec.is_strip:
+        config["icon"] = "mdi:lightbulb-group" if spec.members else "mdi:led-strip-variant"
     if traits.kelvin_range:
         warmest, coldest = traits.kelvin_range
         config |= {"color_temp_kelvin": True, "min_kelvin": warmest, "max_kelvin": coldest}
@@ -77,8 +91,9 @@ def _light(topics: Topics, spec: LightSpec, traits: Traits) -> Components:
         }
     yield f"light.{spec.id}", config
     if traits.effects:
-        speed = _entity("number", f"{title(spec)} effect speed", topic, "value_json.effect_speed")
-        speed |= {"command_topic": f"{topic}/speed/set", "min": 10, "max": 1000, "mode": "slider"}
+        value = "value_json.get('effect_speed')"
+        speed = _entity("number", f"{title(spec)} effect speed", topic, value)
+        speed |= {"command_topic": f"{topic}/speed/set", "min": 10, "max": 1000, "mode": "box"}
         yield f"light.{spec.id}.speed", speed | _PERCENT | _CONFIG | {"icon": "mdi:speedometer"}
 
 
@@ -90,7 +105,8 @@ def _display(topics: Topics, spec: DisplaySpec) -> Components:
     key, name, topic = f"display.{spec.id}", title(spec), topics.display(spec.id)
 
     def part(platform: str, *path: str, **more: Any) -> tuple[str, Component]:
-        config = {"platform": platform, "name": f"{name} {path[-1].replace('_', ' ')}"}
+        words = " ".join(reversed(path)).replace("_", " ").replace("-", " ")
+        config = {"platform": platform, "name": f"{name} {words}", "icon": _PART_ICONS[path[0]]}
         return ".".join((key, *path)), config | more
 
     def control(platform: str, value: str, *path: str, **more: Any) -> tuple[str, Component]:
@@ -101,9 +117,9 @@ def _display(topics: Topics, spec: DisplaySpec) -> Components:
     if spec.glass.digits:
         yield key, _entity("text", name, topic, "value_json.text", command_topic=f"{topic}/set")
         yield part("notify", "message", command_topic=f"{topic}/message/set")
-        yield control("select", "value_json.mode", "mode", options=list(MODES), icon="mdi:clock")
-    yield control("switch", _on_off("value_json.power"), "power", icon="mdi:power")
-    yield control("select", "value_json.blink", "blink", options=list(BLINK_OPTIONS))
+        yield control("select", "value_json.mode", "mode", options=list(MODES), **_CONFIG)
+    yield control("switch", _on_off("value_json.power"), "power")
+    yield control("select", "value_json.blink", "blink", options=list(BLINK_OPTIONS), **_CONFIG)
     for icon in spec.icons:
         yield control("switch", _on_off(f"value_json.icons.get('{icon}')"), "icon", icon)
     for gauge in spec.gauges:
@@ -132,17 +148,17 @@ def _chip_readings(topics: Topics, spec: Chip, health: ChipHealth) -> Components
     for sense, channel in health.checks:
         if channel is not None:
             pin = health.pin(channel)
-            name = f"{health.fault((sense, channel)).light_name} {pin} {WORDS[sense]}"
+            name = f"{health.fault((sense, channel)).light_name} {pin} {WORDS[sense]} circuit"
             value = (
-                f"'ON' if '{pin}' in value_json.{sense.value} "
-                f"else 'None' if '{pin}' in value_json.unchecked else 'OFF'"
+                f"'ON' if '{pin}' in value_json.get('{sense.value}', []) "
+                f"else 'None' if '{pin}' in value_json.get('unchecked', []) else 'OFF'"
             )
             sensor = _entity("binary_sensor", name, topic, value, device_class="problem")
             yield f"{key}.{pin}.{sense.value}", sensor | _DIAGNOSTIC
         elif sense is not Sense.THERMAL_SHUTDOWN:
             yield _flag(topics, spec.id, sense)
     if Sense.RESETS in spec.senses:
-        resets = _entity("sensor", "Resets", topic, "value_json.resets", icon="mdi:restart-alert")
+        resets = _entity("sensor", "Resets", topic, "value_json.get('resets')", icon="mdi:restart")
         yield f"{key}.resets", resets | _DIAGNOSTIC | {"state_class": "total_increasing"}
     if spec.leds and spec.leds.default_ma:
         value = f"value_json.chips.get('{spec.id}', {{}}).get('current_ma')"
@@ -152,9 +168,9 @@ def _chip_readings(topics: Topics, spec: Chip, health: ChipHealth) -> Components
 
 def _chip_outages(topics: Topics, spec: Chip) -> Components:
     """What has to stay readable while the chip itself is silent."""
-    status = _entity("sensor", "Status", topics.chip_availability(spec.id), "value", **_DIAGNOSTIC)
-    status |= {"device_class": "enum", "options": ["online", "offline"], "icon": "mdi:chip"}
-    yield f"chip.{spec.id}.status", status
+    topic, online = topics.chip_availability(spec.id), _on_off("value == 'online'")
+    status = _entity("binary_sensor", "Status", topic, online, device_class="connectivity")
+    yield f"chip.{spec.id}.status", status | _DIAGNOSTIC
     if Sense.THERMAL_SHUTDOWN in spec.senses:
         yield _flag(topics, spec.id, Sense.THERMAL_SHUTDOWN)
 
@@ -174,11 +190,13 @@ def _bridge(topics: Topics, has_leds: bool) -> Components:
     yield "problem", problem
     value = "dict(value_json, event_type=value_json.type) | tojson"
     events = _entity("event", "Event", topics.event, value, event_types=list(EVENT_TYPES))
-    yield "event", events | _DIAGNOSTIC
+    yield "event", events | _DIAGNOSTIC | {"icon": "mdi:bell-outline"}
     if has_leds:
         test = {"platform": "button", "name": "Self-test", "payload_press": "{}"}
-        yield "self_test", test | _DIAGNOSTIC | {"command_topic": topics.request("self_test")}
+        test |= {"command_topic": topics.request("self_test"), "icon": "mdi:stethoscope"}
+        yield "self_test", test | _DIAGNOSTIC
         current = _entity("sensor", "Estimated current", topics.power, "value_json.current_ma")
         yield "current", current | _MILLIAMPS | _DIAGNOSTIC
-        limiting = _on_off("value_json.limiting")
-        yield "limiting", _entity("binary_sensor", "Limiting", topics.power, limiting) | _DIAGNOSTIC
+        value = _on_off("value_json.limiting")
+        limiting = _entity("binary_sensor", "Power limiting", topics.power, value)
+        yield "limiting", limiting | _DIAGNOSTIC | {"icon": "mdi:arrow-collapse-up"}

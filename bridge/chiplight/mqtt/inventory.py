@@ -13,35 +13,52 @@ from chiplight.mqtt.topics import Topics
 Message = tuple[str, Device | None, bool]
 """A topic, its payload (None clears it), and whether to retain it."""
 
-_WORD = re.compile(r"[a-z0-9_.-]{1,200}")
+_KEY = re.compile(r"[a-z0-9_.-]{1,200}")
+# The platforms in use, and what each requires besides topics.
+_PLATFORMS: Mapping[str, Mapping[str, Any]] = {
+    "binary_sensor": {},
+    "button": {},
+    "event": {"event_types": ["removed"]},
+    "image": {},
+    "light": {"schema": "json", "supported_color_modes": ["onoff"]},
+    "notify": {},
+    "number": {},
+    "select": {"options": ["removed"]},
+    "sensor": {},
+    "switch": {},
+    "text": {},
+}
+_TOPIC_KEYS = ("availability_topic", "state_topic", "command_topic", "image_topic")
 
 
 class Inventory:
     def __init__(self, node: str, topics: Topics) -> None:
         self._node = node
         self._topics = topics
-        self._states: set[str] = set()
+        self._retained: set[str] = set()
+        self._just_cleared: set[str] = set()
         self._platforms: dict[str, dict[str, str]] = {}
+        """The entities that HA may have: by discovery topic, the platform of each key."""
 
     def as_json(self) -> dict[str, Any]:
-        return {"states": sorted(self._states), "devices": self._platforms}
+        return {"retained": sorted(self._retained), "devices": self._platforms}
 
     def learn(self, saved: object) -> bool:
         """Add an earlier inventory, as far as it is this node's. Returns whether it held news."""
         if not isinstance(saved, dict):
             return False
         before = self._size()
-        if isinstance(states := saved.get("states"), list):
-            self._states.update(filter(self._topics.is_own_state, states))
+        if isinstance(retained := saved.get("retained"), list):
+            self._retained |= set(filter(self._topics.is_own, retained)) - self._just_cleared
         if isinstance(devices := saved.get("devices"), dict):
             for topic, platforms in devices.items():
                 if self._topics.is_own_discovery(topic) and isinstance(platforms, dict):
-                    known = self._platforms.setdefault(topic, {})
-                    known.update(item for item in platforms.items() if all(map(_is_word, item)))
+                    sound = {key: p for key, p in platforms.items() if _is_entity(key, p)}
+                    self._platforms[topic] = sound | self._platforms.get(topic, {})
         return self._size() != before
 
     def _size(self) -> int:
-        return len(self._states) + sum(map(len, self._platforms.values()))
+        return len(self._retained) + sum(map(len, self._platforms.values()))
 
     def settle(
         self, devices: Mapping[str, Device], states: Collection[str], ha_started: bool
@@ -50,48 +67,48 @@ class Inventory:
 
         Only a running HA hears a removal, so each is repeated until HA has once been seen to start.
         """
-        messages: list[Message] = []
         current = {
             topic: {key: config["platform"] for key, config in device["components"].items()}
             for topic, device in devices.items()
         }
-        for topic in {**devices, **self._platforms}:
-            known, kept = self._platforms.get(topic, {}), current.get(topic, {})
+        stale = self._retained.difference(devices, states)
+        messages: list[Message] = []
+        for topic, known in self._platforms.items():
+            kept = current.get(topic, {})
             if gone := {key: platform for key, platform in known.items() if key not in kept}:
-                messages += self._removal(topic, devices.get(topic), gone, ha_started)
-            messages.append((topic, devices.get(topic), True))
-            if not ha_started:
-                current[topic] = known | kept
-        messages += [(topic, None, True) for topic in sorted(self._states.difference(states))]
-        self._platforms, self._states = current, set(states)
+                messages += self._removal(topic, gone, clear=topic in stale)
+                if not ha_started:
+                    current[topic] = gone | kept
+        messages += [(topic, device, True) for topic, device in devices.items()]
+        uncleared = stale.difference(topic for topic, _, _ in messages)
+        messages += [(topic, None, True) for topic in sorted(uncleared)]
+        self._platforms, self._retained, self._just_cleared = current, {*devices, *states}, stale
         return messages
 
-    def _removal(
-        self, topic: str, device: Device | None, gone: Mapping[str, str], ha_started: bool
-    ) -> Iterator[Message]:
-        identity = {"device": {"identifiers": [topic.split("/")[-2]]}, "origin": ORIGIN}
-        whole = device or {**identity, "components": {}}
-        if ha_started:
-            # An HA that missed the removal has the entity in its registry alone, and ignores a
-            # removal until it has discovered the entity again.
-            ghosts = {key: self._ghost(key, platform) for key, platform in gone.items()}
-            yield topic, {**whole, "components": whole["components"] | ghosts}, False
-        if device:
-            stubs = {key: {"platform": platform} for key, platform in gone.items()}
-            yield topic, {**device, "components": device["components"] | stubs}, False
+    def _removal(self, topic: str, gone: Mapping[str, str], clear: bool) -> Iterator[Message]:
+        """An HA that has restarted since has these entities in its registry alone.
 
-    def _ghost(self, key: str, platform: str) -> dict[str, Any]:
-        """The least that any platform accepts; each ignores the keys of the others."""
-        unused = self._topics.root + "removed"
+        It then ignores their removal, and warns of their device's, unless it first discovers them
+        again. Each has its own message: HA 2025.4 drops the rest of one that names a busy entity.
+        """
+        root = {"device": {"identifiers": [topic.split("/")[-2]]}, "origin": ORIGIN}
+        for key, platform in gone.items():
+            yield topic, {**root, "components": {key: self._stand_in(key, platform)}}, False
+        if clear:
+            yield topic, None, True
+        for key, platform in gone.items():
+            yield topic, {**root, "components": {key: {"platform": platform}}}, False
+
+    def _stand_in(self, key: str, platform: str) -> dict[str, Any]:
+        """An entity that is never available. A platform ignores the topics it has no use for."""
         return {
             "platform": platform,
             "unique_id": unique_id(self._node, key),
-            "schema": "json",
-            **dict.fromkeys(("state_topic", "command_topic", "image_topic"), unused),
-            **({"options": ["removed"]} if platform == "select" else {}),
-            "event_types": ["removed"],
+            "name": key,
+            **dict.fromkeys(_TOPIC_KEYS, self._topics.root + "removed"),
+            **_PLATFORMS[platform],
         }
 
 
-def _is_word(value: object) -> bool:
-    return isinstance(value, str) and _WORD.fullmatch(value) is not None
+def _is_entity(key: str, platform: object) -> bool:
+    return _KEY.fullmatch(key) is not None and isinstance(platform, str) and platform in _PLATFORMS

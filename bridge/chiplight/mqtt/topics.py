@@ -56,10 +56,11 @@ class Topics:
     def discovery(self, chip_id: str | None = None) -> str:
         return f"{self._discovery_prefix}/device/{self.device_id(chip_id)}/config"
 
-    def is_own_state(self, topic: object) -> bool:
-        """Whether this node could have retained `topic`, under any base topic."""
+    def is_own(self, topic: object) -> bool:
+        """Whether this node could have retained `topic`, under any base topic or prefix."""
         item = "(light|display|chip)/[a-z0-9_-]+(/image|/availability)?"
-        return _matches(f"{self._node}/(availability|health|inventory|power|{item})", topic)
+        state = f"{self._node}/(availability|health|inventory|power|{item})"
+        return _matches(state, topic) or self.is_own_discovery(topic)
 
     def is_own_discovery(self, topic: object) -> bool:
         return _matches(f"device/{self.device_id()}(_CHIP_[a-z0-9_-]+)?/config", topic)

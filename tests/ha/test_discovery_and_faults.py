@@ -1,0 +1,214 @@
+"""What a real Home Assistant discovers, and how it shows faults. The tests run in this order."""
+
+import re
+import signal
+
+import pytest
+
+from support.bench import BOARD
+from support.ha_bridge import (
+    complaints,
+    device_entries,
+    discovered_daemon,
+    registered,
+    wait_in_step,
+)
+from support.waiting import wait_for
+
+CONFIG = "name: Hall\nsupply_budget_ma: 60" + BOARD
+PROBLEM, EVENT = "binary_sensor.hall_problem", "event.hall_event"
+
+# Entity id, first state, device class and category.
+DISCOVERED = """
+light.hall_status                                   off     -            -
+light.hall_shelf                                    off     -            -
+light.hall_bar                                      off     -            -
+light.hall_step                                     off     -            -
+light.hall_porch                                    off     -            -
+light.hall_coat_rack                                off     -            -
+number.hall_status_effect_speed                     100     -            config
+number.hall_shelf_effect_speed                      100     -            config
+number.hall_bar_effect_speed                        100     -            config
+number.hall_step_effect_speed                       100     -            config
+number.hall_coat_rack_effect_speed                  100     -            config
+text.hall_front                                     -       -            -
+notify.hall_front_message                           unknown -            -
+select.hall_front_mode                              text    -            config
+select.hall_front_blink                             off     -            config
+switch.hall_front_power                             on      -            -
+switch.hall_front_battery_icon                      off     -            -
+number.hall_front_level_gauge                       0       -            -
+button.hall_front_segment_test                      unknown -            diagnostic
+image.hall_front_glass                              time    -            -
+binary_sensor.hall_problem                          off     problem      -
+binary_sensor.hall_power_limiting                   off     -            diagnostic
+sensor.hall_estimated_current                       0       current      diagnostic
+event.hall_event                                    unknown -            diagnostic
+button.hall_self_test                               unknown -            diagnostic
+binary_sensor.hall_rgb_status                       on      connectivity diagnostic
+sensor.hall_rgb_resets                              0       -            diagnostic
+sensor.hall_rgb_estimated_current                   0       current      diagnostic
+binary_sensor.hall_strip_status                     on      connectivity diagnostic
+binary_sensor.hall_strip_led_open                   unknown problem      diagnostic
+binary_sensor.hall_strip_iset_short                 off     problem      diagnostic
+binary_sensor.hall_strip_thermal_shutdown           off     heat         diagnostic
+sensor.hall_strip_estimated_current                 0       current      diagnostic
+binary_sensor.hall_near_status                      on      connectivity diagnostic
+binary_sensor.hall_near_step_d0_open_circuit        unknown problem      diagnostic
+binary_sensor.hall_near_step_d0_short_circuit       unknown problem      diagnostic
+binary_sensor.hall_near_step_d1_open_circuit        unknown problem      diagnostic
+binary_sensor.hall_near_step_d1_short_circuit       unknown problem      diagnostic
+binary_sensor.hall_near_thermal_warning             off     heat         diagnostic
+binary_sensor.hall_near_thermal_shutdown            off     heat         diagnostic
+sensor.hall_near_resets                             0       -            diagnostic
+sensor.hall_near_estimated_current                  0       current      diagnostic
+binary_sensor.hall_relay_status                     on      connectivity diagnostic
+sensor.hall_relay_estimated_current                 0       current      diagnostic
+binary_sensor.hall_far_status                       on      connectivity diagnostic
+binary_sensor.hall_far_coat_rack_d0_open_circuit    unknown problem      diagnostic
+binary_sensor.hall_far_coat_rack_d0_short_circuit   unknown problem      diagnostic
+binary_sensor.hall_far_thermal_warning              off     heat         diagnostic
+binary_sensor.hall_far_thermal_shutdown             off     heat         diagnostic
+sensor.hall_far_resets                              0       -            diagnostic
+sensor.hall_far_estimated_current                   0       current      diagnostic
+binary_sensor.hall_lcd_status                       on      connectivity diagnostic
+"""
+NEEDING_RGB = {"light.status", "light.status.speed", "chip.rgb.resets", "chip.rgb.current"}
+
+
+@pytest.fixture(scope="module")
+def daemon(hass, tmp_path_factory):
+    with discovered_daemon(hass, tmp_path_factory.mktemp("daemon"), CONFIG) as daemon:
+        yield daemon
+
+
+def switch(hass, service, *light_ids):
+    entity_ids = [f"light.hall_{light_id}" for light_id in light_ids]
+    hass.call("light", service, entity_id=entity_ids, transition=0)
+
+
+def wait_sensors(hass, **states):
+    for name, state in states.items():
+        hass.wait_state(f"binary_sensor.hall_{name}", state)
+
+
+def row(entry, state):
+    value = re.sub(r"^\d{4}-.*", "time", state["state"]).removesuffix(".0")
+    cells = value, state["attributes"].get("device_class"), entry["entity_category"]
+    return [cell or "-" for cell in cells]
+
+
+def test_every_entity_is_discovered(hass, daemon):
+    expected = {key: rest for key, *rest in map(str.split, DISCOVERED.strip().splitlines())}
+
+    def wrong_rows():
+        states = hass.states()
+        found = {e["entity_id"]: row(e, states[e["entity_id"]]) for e in registered(hass).values()}
+        return {
+            key: found.get(key) for key in found | expected if found.get(key) != expected.get(key)
+        }
+
+    wait_for(lambda: not wrong_rows(), lambda: f"the entities, not {wrong_rows()}")
+    assert complaints(hass) == []
+
+
+def test_each_chip_is_a_device_via_the_bridge(hass, daemon):
+    chips = device_entries(hass)
+    bridge = chips.pop("chiplight_hall")
+    assert (bridge["name"], bridge["via_device_id"]) == ("Hall", None)
+    assert {chip["via_device_id"] for chip in chips.values()} == {bridge["id"]}
+    assert {chip["name"]: chip["model"] for chip in chips.values()} == {
+        "Hall rgb": "AN30259C",
+        "Hall strip": "BD2808MUV-M",
+        "Hall near": "BD18377",
+        "Hall relay": "BD8377",
+        "Hall far": "BD18377",
+        "Hall lcd": "BU9795AFV",
+    }
+    owners = {key: entry["device_id"] for key, entry in registered(hass).items()}
+    assert owners["light.step"] == owners["display.front"] == bridge["id"]
+    assert owners["chip.near.d0.open"] == chips["chiplight_hall_CHIP_near"]["id"]
+
+
+def test_an_open_led_is_unknown_until_lit_then_named_everywhere(hass, daemon):
+    daemon.board.inject("far", "open", "d0")
+    switch(hass, "turn_on", "step")
+    wait_sensors(hass, near_step_d0_open_circuit="off", far_coat_rack_d0_open_circuit="unknown")
+
+    switch(hass, "turn_on", "coat_rack")
+    wait_sensors(hass, far_coat_rack_d0_open_circuit="on", far_coat_rack_d0_short_circuit="off")
+    message = "Coat rack (far.d0): LED open"
+    hass.wait_state(PROBLEM, "on", faults=[message])
+    hass.wait_state(EVENT, event_type="fault", chip="far", pin="d0", light="coats", message=message)
+
+
+def test_the_self_test_button_reports_the_open_led(hass, daemon):
+    hass.call("button", "press", entity_id="button.hall_self_test")
+    problems = ["far.d0 (light coats): open"]
+    hass.wait_state(EVENT, event_type="self_test", passed=False, problems=problems)
+
+
+def test_a_mended_led_clears_its_sensor_and_the_summary(hass, daemon):
+    daemon.board.inject("far", "open", "d0", active=False)
+    wait_sensors(hass, far_coat_rack_d0_open_circuit="off")
+    hass.wait_state(PROBLEM, "off", faults=[])
+    hass.wait_state(EVENT, event_type="fault_cleared", pin="d0")
+
+
+def test_a_refused_command_is_an_event(hass, daemon):
+    hass.call("light", "turn_on", entity_id="light.hall_step", effect="{{ nothing }}")
+    hass.wait_state(EVENT, event_type="command_rejected", field="effect")
+
+
+def test_the_current_is_estimated_and_the_budget_shows_as_limiting(hass, daemon):
+    switch(hass, "turn_off", "coat_rack")
+    hass.wait_state("sensor.hall_near_estimated_current", "20.0", unit_of_measurement="mA")
+    hass.wait_state("sensor.hall_estimated_current", "20.0")
+    switch(hass, "turn_on", "status")
+    wait_sensors(hass, power_limiting="on")
+    total = "sensor.hall_estimated_current"
+    wait_for(lambda: 57 < float(hass.state(total)["state"]) <= 60, "the current to be the budget")
+    switch(hass, "turn_off", "status")
+    wait_sensors(hass, power_limiting="off")
+
+
+def test_a_thermal_shutdown_shows_on_both_kinds_of_chip(hass, daemon):
+    for chip_id in ("strip", "far"):
+        daemon.board.inject(chip_id, "overheat")
+    wait_sensors(hass, strip_thermal_shutdown="on", far_status="off")
+    for chip_id in ("strip", "far"):
+        daemon.board.inject(chip_id, "overheat", active=False)
+    # A BD18377 is silent while it is shut down, and tells why when it wakes.
+    wait_sensors(hass, far_thermal_shutdown="on", strip_thermal_shutdown="off")
+
+
+def test_each_other_fault_has_its_sensor(hass, daemon):
+    switch(hass, "turn_on", "shelf")
+    for fault in (("near", "short", "d1"), ("far", "warm"), ("strip", "open", "g0")):
+        daemon.board.inject(*fault)
+    daemon.board.inject("rgb", "brownout")
+    wait_sensors(hass, near_step_d1_short_circuit="on", near_step_d0_short_circuit="off")
+    wait_sensors(hass, far_thermal_warning="on", near_thermal_warning="off", strip_led_open="on")
+    hass.wait_state("sensor.hall_rgb_resets", "1")
+    daemon.board.inject("strip", "iset_short")
+    wait_sensors(hass, strip_iset_short="on")
+
+
+def test_an_absent_chip_takes_its_own_entities_with_it(hass, daemon):
+    daemon.board.inject("rgb", "absent")
+    wait_sensors(hass, rgb_status="off")
+    wait_in_step(hass, daemon.probe, unavailable=NEEDING_RGB)
+
+
+def test_a_killed_daemon_leaves_nothing_available(hass, daemon):
+    daemon.stop(signal.SIGKILL)
+    wait_in_step(hass, daemon.probe, unavailable=registered(hass))
+
+
+def test_a_chip_that_is_absent_at_the_start_joins_later(hass, daemon):
+    daemon.start()
+    wait_in_step(hass, daemon.probe, unavailable=NEEDING_RGB)
+    assert any(line.startswith("rgb: ") for line in hass.state(PROBLEM)["attributes"]["faults"])
+    daemon.board.inject("rgb", "absent", active=False)
+    wait_in_step(hass, daemon.probe)
+    assert complaints(hass) == []

@@ -1,0 +1,70 @@
+"""The daemon beside a real Home Assistant. Its name is Hall, which begins every entity id."""
+
+import re
+from contextlib import contextmanager
+
+from support.daemon import Daemon
+from support.mosquitto import Probe
+from support.waiting import wait_for
+
+UNIQUE_ID_PREFIX = "chiplight.hall."
+_SLOW_MACHINE = re.compile(r"is taking over|took [\d.]+ seconds")
+
+
+@contextmanager
+def discovered_daemon(hass, folder, text):
+    """Yields once every entity is available. Leaving checks Home Assistant's log."""
+    with Probe(hass.broker) as probe, Daemon(folder, hass.broker, probe, text) as daemon:
+        wait_in_step(hass, probe)
+        yield daemon
+        assert complaints(hass) == []
+
+
+def complaints(hass):
+    """Whatever Home Assistant has logged about MQTT, a template or one of the entities."""
+    found = hass.problems("mqtt", "MQTT", "emplate", "hall", "Hall")
+    return [record for record in found if not _SLOW_MACHINE.search(record.message)]
+
+
+def registered(hass):
+    """The entity registry, by unique id without its prefix."""
+    entries = hass.entities("mqtt")
+    return {entry["unique_id"].removeprefix(UNIQUE_ID_PREFIX): entry for entry in entries}
+
+
+def device_entries(hass):
+    """The device registry, by MQTT identifier."""
+    return {
+        identifier: device
+        for device in hass.devices()
+        for domain, identifier in device["identifiers"]
+        if domain == "mqtt"
+    }
+
+
+def wait_in_step(hass, probe, unavailable=()):
+    """Wait until Home Assistant has just the devices and entities that the broker describes.
+
+    All must be available, but for the keys in `unavailable`.
+    """
+    __tracebackhide__ = True
+    devices = [message.json for message in probe.retained("homeassistant/device/#").values()]
+    expected = {("device", device["device"]["identifiers"][0]) for device in devices} | {
+        ("unavailable" if key in unavailable else "available", key)
+        for device in devices
+        for key in device["components"]
+    }
+
+    def differences():
+        keys = {entry["entity_id"]: key for key, entry in registered(hass).items()}
+        states = {key: each["state"] for key, each in hass.states().items() if ".hall" in key}
+        found = {("device", identifier) for identifier in device_entries(hass)}
+        for entity_id in keys.keys() | states.keys():
+            missing = states.get(entity_id, "unavailable") == "unavailable"
+            found.add(("unavailable" if missing else "available", keys.get(entity_id, entity_id)))
+        return {"missing": sorted(expected - found), "extra": sorted(found - expected)}
+
+    wait_for(
+        lambda: not any(differences().values()),
+        lambda: f"Home Assistant to follow the broker: {differences()} {complaints(hass)}",
+    )
