@@ -108,6 +108,21 @@ class Daemon:
             topic, lambda reply: reply.json.get("transaction") == transaction, since=since
         ).json
 
+    def wait_answer(self):
+        """Wait until the daemon is in reach, and has dealt with all that was sent before."""
+        transaction = f"test-{next(self._transactions)}"
+        since = len(self.probe.messages)
+
+        def answered():
+            assert self.process.poll() is None, self.log()
+            replies = self.probe.history(f"{ROOT}response/ping", since)
+            if any(reply.json.get("transaction") == transaction for reply in replies):
+                return True
+            self.send("request/ping", {"transaction": transaction})  # a refusal is answer enough
+            return False
+
+        wait_for(answered, lambda: f"the daemon to answer:\n{self.log()[-3000:]}")
+
     def wait_state(self, topic, **expected):
         """Wait until the JSON on `topic` has these values, and return all of it."""
         return self.probe.wait(

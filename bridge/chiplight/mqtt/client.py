@@ -11,6 +11,8 @@ from chiplight.config import Broker
 from chiplight.config.model import Tls
 
 ANSWER_WITHIN_S = 4.0
+MOST_PACKET_BYTES = 1 << 20
+_READ_BYTES = 64 << 10
 _LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
 
 
@@ -20,10 +22,18 @@ class _PromptSocket(ssl.SSLSocket):
         super().do_handshake(block)
 
 
+class _BoundedClient(Client):
+    """paho would hold a packet of up to 256 MB, and copy it. This one forgets the excess."""
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        del self._in_packet["packet"][MOST_PACKET_BYTES:]
+        return super()._sock_recv(min(bufsize, _READ_BYTES))
+
+
 def connect(broker: Broker, client_id: str, will_topic: str | None = None) -> Client:
     """Open the socket and send the login. Blocks, and raises `OSError`."""
     protocol = MQTTv5 if broker.protocol == "5" else MQTTv311
-    client = Client(
+    client = _BoundedClient(
         CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
     )
     client.connect_timeout = ANSWER_WITHIN_S
@@ -41,13 +51,17 @@ def connect(broker: Broker, client_id: str, will_topic: str | None = None) -> Cl
 
 
 def _context(tls: Tls) -> ssl.SSLContext:
+    keys = "mqtt.tls.ca"
     try:
         context = ssl.create_default_context(cafile=tls.ca)
         if tls.cert:
+            keys = "mqtt.tls.cert or mqtt.tls.key"
             # Without a password given, OpenSSL would ask for one on the terminal.
             context.load_cert_chain(tls.cert, tls.key, password="")
     except OSError as error:
-        raise _TlsFilesError(error.strerror or str(error)) from None
+        raise _TlsFilesError(f"{keys} does not load ({error.strerror or error})") from None
+    # From 3.13 on, Python wants extensions that a home-made authority seldom has.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.sslsocket_class = _PromptSocket
     if not tls.verify:
         context.check_hostname = False
@@ -63,7 +77,7 @@ def explain_error(error: OSError) -> str:
     """Why `connect` failed, with the remedy."""
     match error:
         case _TlsFilesError():
-            return f"the TLS files do not load ({error}); give PEM files, the key unencrypted"
+            return f"{error}; give readable PEM files, the key unencrypted"
         case socket.gaierror():
             return "its name does not resolve; check mqtt.host"
         case ssl.SSLCertVerificationError():
@@ -71,7 +85,7 @@ def explain_error(error: OSError) -> str:
                 f"its certificate is not trusted ({error.verify_message}); "
                 "set mqtt.tls.ca to its authority, and mqtt.host to a name in the certificate"
             )
-        case ssl.SSLError() | ConnectionResetError():
+        case ssl.SSLError() | ConnectionResetError() | BrokenPipeError():
             return CLOSED_EARLY
         case TimeoutError():
             return SILENT
@@ -89,4 +103,5 @@ CLOSED_EARLY = (
     "it closed the connection before the login; "
     "check that mqtt.port and mqtt.tls match it, and whether it wants a client certificate"
 )
+LOST = "the connection was lost; the broker's log may say why"
 SILENT = "it does not answer; check the network, and that it is not stalled"

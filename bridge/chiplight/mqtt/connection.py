@@ -8,7 +8,7 @@ from functools import partial
 from paho.mqtt.client import Client
 
 from chiplight.config import Broker
-from chiplight.mqtt.client import connect, explain_error
+from chiplight.mqtt.client import LOST, connect, explain_error
 from chiplight.mqtt.link import Link
 from chiplight.runtime.clock import Alarm, Clock, wait
 from chiplight.runtime.workers import Workers
@@ -49,16 +49,16 @@ class Connection:
     @property
     def link(self) -> Link | None:
         """The link while it is up. Nothing is kept for later: a new link gets everything anew."""
-        return self._link if self._link and self._link.ready else None
+        return self._link if self._link and self._link.ready and not self._stopping else None
 
     def start(self) -> None:
         self._tried_at = self._clock.now()
         self._workers.run("broker", self._connect, self._connected)
 
     async def stop(self) -> None:
-        self._stopping = True
+        link, self._stopping = self.link, True
         self._alarm.cancel()
-        if link := self.link:
+        if link:
             link.end()
             await wait(self._clock, _GOODBYE_S, link.closed)
         if self._link:
@@ -77,6 +77,8 @@ class Connection:
             if self._tell_success:
                 _LOG.info("Connected to the broker at %s", self._address)
             self._tell_success = False
+            # The log now says "connected", so the next attempt that fails is news again.
+            self._told &= {LOST}
             self._on_ready(link)
 
     def link_message(self, topic: str, payload: bytes, retained: bool) -> None:

@@ -11,9 +11,9 @@ from typing import Any, Protocol
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from chiplight.mqtt.client import ANSWER_WITHIN_S, CLOSED_EARLY, SILENT, explain_refusal
+from chiplight.mqtt.client import ANSWER_WITHIN_S, CLOSED_EARLY, LOST, SILENT, explain_refusal
 from chiplight.mqtt.outbox import Outbox, Outgoing
-from chiplight.runtime.clock import Alarm, Clock
+from chiplight.runtime.clock import Clock
 
 _CHECKS_PER_KEEPALIVE = 4
 _LOG = logging.getLogger(__name__)
@@ -36,6 +36,7 @@ class Link:
         self._client = client
         self._socket = sock
         self._descriptor = sock.fileno()
+        self._clock = clock
         self._owner = owner
         self._loop = asyncio.get_running_loop()
         self._outbox = Outbox()
@@ -51,12 +52,12 @@ class Link:
         client.on_message = self._on_message
         client.on_socket_close = lambda *_: self._detach()
         self._loop.add_reader(self._descriptor, self._read)
-        self._alarm = Alarm(clock, self._keep_alive)
-        self._alarm.set_in(ANSWER_WITHIN_S)
+        self._timer = clock.call_at(clock.now() + ANSWER_WITHIN_S, partial(self.drop, SILENT))
         self._flush()
 
     def subscribe(self, patterns: Iterable[str]) -> None:
-        if wanted := [(pattern, 1) for pattern in patterns]:
+        # At QoS 1 a broker queues only so many, and drops the newest: the end of a flood.
+        if wanted := [(pattern, 0) for pattern in patterns]:
             self._client.subscribe(wanted)
             self._flush()
 
@@ -113,11 +114,14 @@ class Link:
         if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
             self._loop.call_soon(self._read)
 
+    def _check_later(self) -> None:
+        self._timer.cancel()
+        # An MQTT 5 broker may set the keep-alive to 0.
+        seconds = max(self._client.keepalive, 1) / _CHECKS_PER_KEEPALIVE
+        self._timer = self._clock.call_at(self._clock.now() + seconds, self._keep_alive)
+
     def _keep_alive(self) -> None:
-        if not self.ready:
-            self.drop(SILENT)
-            return
-        self._alarm.set_in(self._client.keepalive / _CHECKS_PER_KEEPALIVE)
+        self._check_later()
         cause, self._cause = self._cause, SILENT
         self._client.loop_misc()
         self._cause = cause
@@ -128,7 +132,10 @@ class Link:
             return
         self.ready = False
         self.closed.set_result(None)
-        self._alarm.cancel()
+        self._timer.cancel()
+        # Leave no cycle: the collector cannot see how large a TLS context is, and takes its time.
+        client = self._client
+        client.on_connect = client.on_subscribe = client.on_message = client.on_socket_close = None
         self._loop.remove_reader(self._descriptor)
         self._loop.remove_writer(self._descriptor)
         self._loop.call_soon(self._owner.link_lost, self._cause)
@@ -137,9 +144,9 @@ class Link:
         if reason.is_failure:
             self._cause = explain_refusal(reason)
             return
-        self._cause = "the connection was lost; the broker's log may say why"
+        self._cause = LOST
         self.ready = True
-        self._alarm.set_in(self._client.keepalive / _CHECKS_PER_KEEPALIVE)
+        self._check_later()
         self._after_read.append(self._owner.link_ready)
 
     def _on_subscribe(self, _c: Client, _u: Any, _m: int, codes: list[ReasonCode], _p: Any) -> None:

@@ -92,7 +92,7 @@ class MqttService:
             if retained and self._inventory.learn(_json_or_none(payload)):
                 self._publish_all()
         elif topic == topics.announce:
-            self._presence.heard(_json_or_none(payload), self._bridge.config.node)
+            self._presence.heard(_json_or_none(payload), retained, self._bridge.config.node)
         elif retained:
             return  # an order from the past
         elif topic == self._bridge.config.mqtt.birth_topic:

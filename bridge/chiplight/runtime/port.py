@@ -82,10 +82,13 @@ class Port:
         return await reader
 
     def idle(self) -> asyncio.Future[None]:
-        """Done once the frames given so far are written, or have failed."""
+        """Done once the frames given so far are written, or have failed, or the bus hangs."""
         idler: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._idlers.append(idler)
-        self._advance()
+        if self._job and self._job.ticks >= HUNG_AFTER_TICKS:
+            idler.set_result(None)
+        else:
+            self._idlers.append(idler)
+            self._advance()
         return idler
 
     def retire(self, last_frames: Mapping[str, Frame]) -> None:
@@ -169,6 +172,7 @@ class Port:
             self._take_down(chip_id)
             self._on_report(chip_id, report)
         job.readers.update(self._readers)
+        job.idlers += self._idlers
         _release(job)
 
 

@@ -1,0 +1,119 @@
+"""Abuses the daemon with seeded events, and times its exit. Needs what script/test installs."""
+
+import argparse
+import json
+import statistics
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from chiplight.config import load_config
+from support.chaos import Chaos
+from support.daemon import Daemon
+from support.mosquitto import Mosquitto, Probe
+from support.waiting import wait_for
+
+HUNG_BUS = "/dev/spidev0.0"
+
+
+@contextmanager
+def rig():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Mosquitto(Path(folder)) as broker,
+        Probe(broker) as probe,
+        Daemon(Path(folder), broker, probe) as daemon,
+    ):
+        yield daemon, broker
+
+
+def play(events, seed):
+    began = time.monotonic()
+    with rig() as (daemon, broker):
+        chaos = Chaos(daemon, broker, load_config(daemon.file), seed)
+        spells = []
+        while chaos.counts.total() < events:
+            spells.append(chaos.play_round())
+            print(f"{chaos.counts.total()} events: agreed after {spells[-1]:.1f} s", flush=True)
+    print(f"seed {seed}: {json.dumps(chaos.counts)} in {(time.monotonic() - began) / 60:.0f} min")
+    print(
+        f"all {len(spells)} quiet spells ended in agreement, "
+        f"after {statistics.median(spells):.1f} s (median) and {max(spells):.1f} s at most"
+    )
+
+
+def with_nothing_wrong(daemon, broker):
+    pass
+
+
+def with_a_stalled_broker(daemon, broker):
+    broker.pause()
+
+
+def with_a_hung_bus(daemon, broker):
+    daemon.board.hang_bus(HUNG_BUS)
+    daemon.send("light/coats/set", "ON")
+    daemon.wait_answer()
+
+
+def with_a_hung_bus_and_a_stalled_broker(daemon, broker):
+    with_a_hung_bus(daemon, broker)
+    broker.pause()
+
+
+def during_a_self_test(daemon, broker):
+    daemon.send("request/self_test", "")
+    wait_for(lambda: daemon.ma("near.d0"), "the self-test to begin")
+
+
+def during_start_up_on_a_hung_bus(daemon, broker):
+    daemon.stop()
+    daemon.board.hang_bus(HUNG_BUS)
+    daemon.start(online=False)
+    wait_for(lambda: daemon.log().count(": node hall") == 2, "the second start")
+
+
+def time_exits(repeats):
+    for situation in (
+        with_nothing_wrong,
+        during_a_self_test,
+        with_a_stalled_broker,
+        with_a_hung_bus,
+        with_a_hung_bus_and_a_stalled_broker,
+        during_start_up_on_a_hung_bus,
+    ):
+        slowest = max(time_exit(situation) for _ in range(repeats))
+        print(f"SIGTERM {situation.__name__.replace('_', ' ')}: {slowest:.2f} s at most")
+
+
+def time_exit(situation):
+    with rig() as (daemon, broker):
+        daemon.send("light/shelf/set", {"state": "ON", "effect": "breathe"})
+        daemon.wait_state("light/shelf", effect="breathe")
+        situation(daemon, broker)
+        began = time.monotonic()
+        status = daemon.stop()
+        seconds = time.monotonic() - began
+        broker.resume()
+        assert status == 0, daemon.log()
+    return seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=10_000, help="0 skips the chaos")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--exits", type=int, default=5, help="timed exits of each kind; 0 skips")
+    options = parser.parse_args()
+    if options.events:
+        play(options.events, options.seed)
+    if options.exits:
+        time_exits(options.exits)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,120 @@
+"""Sends the daemon commands, valid and not, through Mosquitto, and watches its memory."""
+
+import argparse
+import json
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from queue import SimpleQueue
+
+import psutil
+from paho.mqtt.client import CallbackAPIVersion, Client
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from support.bench import BOARD, write_config
+from support.daemon import CHIPLIGHT, ROOT
+from support.mosquitto import Mosquitto
+from support.waiting import TIMEOUT_S
+
+BATCH = 500  # within a broker's default queue, so that it drops nothing
+SAMPLES = 10
+MOST_GROWTH_MIB = 1
+REPLIES = ROOT + "response/show_message"
+
+
+def valid(rng, serial):
+    light = rng.choice(["status", "shelf", "bar"])
+    colour = {key: rng.randint(1, 255) for key in "rgb"}
+    fade = {"brightness": rng.randint(1, 255), "color": colour, "transition": rng.random()}
+    return rng.choice(
+        [
+            (f"light/{light}/set", json.dumps({"state": "ON", **fade})),
+            (
+                f"light/{light}/set",
+                json.dumps({"effect": rng.choice(["breathe", "candle", "off"])}),
+            ),
+            (f"light/{rng.choice(['step', 'porch', 'coats'])}/set", "TOGGLE"),
+            ("display/front/set", str(serial)),
+            ("display/front/message/set", str(serial)),
+            ("request/set_level", json.dumps({"light": "bar", "level": rng.uniform(0, 100)})),
+        ]
+    )
+
+
+def invalid(rng, serial):
+    """Each is new, so that a cache keyed by topic or payload would grow."""
+    return rng.choice(
+        [
+            (f"light/l{serial}/set", "ON"),
+            (f"request/r{serial}", "{}"),
+            ("light/shelf/set", json.dumps({f"key{serial}": 1})),
+            ("light/shelf/set", json.dumps({"effect": f"effect{serial}"})),
+            ("light/step/set", "[" * rng.randint(1, 2000)),
+            ("display/front/set", b"\xff" + rng.randbytes(rng.randint(1, 6000))),
+        ]
+    )
+
+
+class Sender:
+    def __init__(self, broker):
+        self._heard = SimpleQueue()
+        self._client = client = Client(CallbackAPIVersion.VERSION2)
+        client.on_message = lambda _client, _data, message: self._heard.put(message.payload)
+        client.connect(broker.host, broker.port)
+        client.subscribe([(REPLIES, 0), (ROOT + "availability", 0)])
+        client.loop_start()
+        assert self._heard.get(timeout=TIMEOUT_S) == b"online"
+
+    def send(self, commands):
+        """Returns once the daemon has dealt with them all, on an unbroken link."""
+        for topic, payload in (*commands, ("request/show_message", '{"text": "1"}')):
+            self._client.publish(ROOT + topic, payload)
+        assert json.loads(self._heard.get(timeout=TIMEOUT_S))["status"] == "ok"
+
+
+def soak(sender, process, count):
+    """Yields the commands sent so far and the daemon's resident MiB, `SAMPLES` times."""
+    rng = random.Random(1)
+    sent = 0
+    for sample in range(1, SAMPLES + 1):
+        while sent < count * sample / SAMPLES:
+            serials = range(sent, sent + BATCH)
+            sender.send([(valid if n % 4 else invalid)(rng, n) for n in serials])
+            sent += BATCH
+        yield sent, process.memory_info().rss / 2**20
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--commands", type=int, default=1_000_000)
+    count = parser.parse_args().commands
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
+        file = write_config(Path(folder), f"mqtt: {{port: {broker.port}}}\n{BOARD}")
+        log = Path(folder, "daemon.log")
+        with log.open("wb") as stream:
+            daemon = psutil.Popen(
+                [*CHIPLIGHT, "run", "-c", file, "--simulate"],
+                stdin=subprocess.DEVNULL,
+                stderr=stream,
+            )
+        try:
+            sender = Sender(broker)
+            print(f"at the start: {daemon.memory_info().rss / 2**20:.1f} MiB")
+            began, sizes = time.monotonic(), []
+            for sent, mebibytes in soak(sender, daemon, count):
+                sizes.append(mebibytes)
+                print(f"after {sent} commands: {mebibytes:.1f} MiB", flush=True)
+        finally:
+            daemon.kill()
+        seconds, growth = time.monotonic() - began, max(sizes) - sizes[0]
+        lines = len(log.read_text().splitlines())
+    print(f"grew {growth:.1f} MiB after the first tenth; {seconds:.0f} s, {lines} lines of log")
+    return int(growth > MOST_GROWTH_MIB)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

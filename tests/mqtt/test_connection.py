@@ -1,0 +1,262 @@
+"""A connection on a fake clock, against a real Mosquitto."""
+
+import asyncio
+import gc
+import itertools
+import socket
+import ssl
+import tracemalloc
+import weakref
+from dataclasses import replace
+
+import pytest
+
+from chiplight.config.model import Broker, Tls
+from chiplight.mqtt.client import ANSWER_WITHIN_S
+from chiplight.mqtt.connection import STABLE_S, Connection
+from chiplight.mqtt.outbox import MOST_FLEETING_BYTES
+from support.bench import FakeClock, InlineWorkers
+from support.mosquitto import Certificates, Mosquitto
+
+PLAIN = Broker("127.0.0.1", 0, None, None, None, "3.1.1", 15, "base", "prefix", "birth")
+
+
+class Rig:
+    def __init__(self, broker, until, caplog, **settings):
+        self.clock = FakeClock()
+        self.workers = InlineWorkers(self.clock)
+        self._until, self._caplog = until, caplog
+        self.connection = Connection(
+            replace(PLAIN, port=broker.port, **settings),
+            "client",
+            None,
+            self.clock,
+            self.workers,
+            on_ready=lambda link: None,
+            on_message=lambda *message: None,
+        )
+        self.connection.start()
+
+    @property
+    def log(self):
+        return [r.getMessage() for r in self._caplog.records if r.name.startswith("chiplight")]
+
+    def begin_attempt(self):
+        before = self.workers.jobs["broker"]
+        while self.workers.jobs["broker"] == before:
+            assert self.clock.ring_next(self.clock.time + 10), "No attempt within 10 s"
+
+    async def attempt(self):
+        """Runs the clock to the next attempt. Returns the link, if that succeeds."""
+        self.begin_attempt()
+        await self._until(self.clock, lambda: self.connection.link or not self.connection._link)
+        return self.connection.link
+
+    async def wait_lost(self):
+        await self._until(self.clock, lambda: not self.connection._link)
+
+
+@pytest.fixture
+async def connect(until, caplog):
+    caplog.set_level("INFO")
+    rigs = []
+
+    def connect(broker, **settings):
+        rigs.append(Rig(broker, until, caplog, **settings))
+        return rigs[-1]
+
+    yield connect
+    for rig in rigs:
+        await rig.connection.stop()
+
+
+async def test_an_unknown_name_is_logged_once_and_retried_with_jitter(broker, connect, monkeypatch):
+    asked_at = []
+
+    def resolve(*_, **__):
+        asked_at.append(rig.clock.time)
+        raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+
+    monkeypatch.setattr(socket, "getaddrinfo", resolve)
+    rig = connect(broker, host="broker.invalid")
+    rig.clock.advance(3600)
+    gaps = [later - sooner for sooner, later in itertools.pairwise(asked_at)]
+    assert gaps[0] <= 1
+    assert 1 < min(gaps[10:]) < max(gaps[10:]) - 2
+    assert max(gaps) <= 10
+    assert asked_at[-1] >= rig.clock.time - 10
+    [line] = rig.log
+    assert "broker.invalid" in line
+    assert "does not resolve; check mqtt.host" in line
+
+
+async def test_the_last_line_of_the_log_is_true_through_quick_outages(broker, connect):
+    rig = connect(broker)
+    for _ in range(3):
+        assert await rig.attempt()
+        assert rig.log[-1].startswith("Connected")
+        broker.stop()
+        await rig.wait_lost()
+        for _ in range(2):
+            assert not await rig.attempt()
+        assert "check that it runs" in rig.log[-1]
+        broker.start()
+    assert sum("check that it runs" in line for line in rig.log) == 3
+
+
+async def test_a_link_that_keeps_dropping_is_logged_once_until_it_has_lasted(broker, connect):
+    rig = connect(broker)
+    for seconds_up, lines in [(0, 2), (0, 3), (0, 3), (0, 3), (STABLE_S + 1, 4)]:
+        assert await rig.attempt()
+        rig.clock.advance(seconds_up)
+        broker.restart()
+        await rig.wait_lost()
+        assert len(rig.log) == lines
+    lost_at = rig.clock.time
+    assert await rig.attempt()
+    assert rig.clock.time - lost_at <= 1
+
+
+@pytest.mark.parametrize("protocol", ["3.1.1", "5"])
+async def test_a_refused_login_is_logged_once_until_it_is_let_in(tmp_path, connect, protocol):
+    with Mosquitto(tmp_path, users={"hall": "other"}) as broker:
+        rig = connect(broker, username="hall", password="right", protocol=protocol)
+        for _ in range(5):
+            assert not await rig.attempt()
+        [line] = rig.log
+        assert "refuses the login; check mqtt.username and mqtt.password" in line
+        broker.users["hall"] = "right"
+        broker.restart()
+        assert await rig.attempt()
+
+
+async def test_a_lost_link_is_freed_without_the_collector(broker, connect):
+    rig = connect(broker)
+    gc.disable()
+    try:
+        client = weakref.ref((await rig.attempt())._client)
+        broker.stop()
+        await rig.wait_lost()
+        assert client() is None
+    finally:
+        gc.enable()
+
+
+async def test_a_broker_that_never_answers_the_login_is_given_up_on(broker, connect):
+    broker.pause()
+    rig = connect(broker)
+    for _ in range(8):
+        began = rig.clock.time
+        rig.begin_attempt()
+        rig.clock.advance(ANSWER_WITHIN_S)
+        await asyncio.sleep(0)
+        assert rig.clock.time - began <= 10
+    [line] = rig.log
+    assert "does not answer" in line
+
+
+async def test_a_stalled_broker_costs_bounded_memory_and_gets_the_newest(
+    broker, probe, connect, until
+):
+    rig = connect(broker)
+    link = await rig.attempt()
+    broker.pause()
+    tracemalloc.start()
+    for serial in range(3000):
+        link.publish("state", f"{serial:20000}", True)
+        link.publish("event", f"{serial:20000}", False)
+    _, most_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert most_bytes < 2 * MOST_FLEETING_BYTES
+    broker.resume()
+    await until(rig.clock, lambda: (last := probe.latest("state")) and int(last.text) == 2999)
+    assert int(probe.retained()["state"].text) == 2999
+
+
+async def test_nothing_can_follow_the_last_word_on_a_slow_link(broker, probe, connect, until):
+    rig = connect(broker)
+    link = await rig.attempt()
+    broker.pause()
+    link.publish("filler", "x" * (8 << 20), False)
+    link.publish("availability", "offline", True)
+    stopping = asyncio.ensure_future(rig.connection.stop())
+    await asyncio.sleep(0)
+    assert not stopping.done()
+    assert rig.connection.link is None
+    broker.resume()
+    await until(rig.clock, stopping.done)
+    probe.wait("availability", "offline")
+
+
+@pytest.fixture(scope="module")
+def strict_broker(tmp_path_factory):
+    with Mosquitto(tmp_path_factory.mktemp("tls"), require_client_cert=True) as broker:
+        yield broker
+
+
+def tls_for(broker, **changes):
+    files = broker.certificates
+    return replace(Tls(files.ca, files.client_cert, files.client_key, verify=True), **changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (lambda other: {"ca": other.ca}, "certificate is not trusted"),
+        (lambda other: {"ca": None}, "certificate is not trusted"),
+        (lambda other: {"cert": None, "key": None}, "client certificate"),
+        (lambda other: {"cert": other.client_cert, "key": other.client_key}, "client certificate"),
+        (lambda other: {"ca": other.client_key}, "mqtt.tls.ca does not load"),
+        (lambda other: {"key": other.client_key}, "mqtt.tls.key does not load"),
+    ],
+    ids=["wrong CA", "system CAs", "no cert", "strange cert", "CA is no CA", "wrong key"],
+)
+async def test_tls_trouble_is_named_once(tmp_path, strict_broker, connect, changes, words):
+    tls = tls_for(strict_broker, **changes(Certificates.issue(tmp_path)))
+    rig = connect(strict_broker, tls=tls)
+    for _ in range(3):
+        assert not await rig.attempt()
+    [line] = rig.log
+    assert words in line
+
+
+async def test_tls_on_one_side_only_is_named(broker, strict_broker, connect):
+    for rig in (connect(strict_broker), connect(broker, tls=tls_for(strict_broker))):
+        assert not await rig.attempt()
+        assert "check that mqtt.port and mqtt.tls match" in rig.log[-1]
+
+
+async def test_a_certificate_for_another_name_needs_verify_off(tmp_path, connect):
+    files = Certificates.issue(tmp_path, server_names=["elsewhere.example.org"])
+    with Mosquitto(tmp_path, tls=files) as broker:
+        rig = connect(broker, tls=tls_for(broker))
+        assert not await rig.attempt()
+        assert "not valid for '127.0.0.1'" in rig.log[-1]
+        assert await connect(broker, tls=tls_for(broker, verify=False)).attempt()
+
+
+async def test_a_home_made_authority_is_not_held_to_the_strict_profile(
+    strict_broker, connect, monkeypatch
+):
+    context = ssl.create_default_context(cafile=strict_broker.certificates.ca)
+    context.verify_flags |= ssl.VERIFY_X509_STRICT  # as Python does from 3.13 on
+    monkeypatch.setattr(ssl, "create_default_context", lambda cafile: context)
+    assert await connect(strict_broker, tls=tls_for(strict_broker)).attempt()
+    assert not context.verify_flags & ssl.VERIFY_X509_STRICT
+    assert (context.verify_mode, context.check_hostname) == (ssl.CERT_REQUIRED, True)
+
+
+@pytest.mark.parametrize("banner", [b"HTTP/1.1 400 Bad Request\r\n\r\n", b"\x20\x00", b"\x30\x01a"])
+async def test_a_server_that_is_no_broker_stops_nothing(connect, banner):
+    async def answer(reader, writer):
+        await reader.read(1000)
+        writer.write(banner)
+        writer.close()
+
+    async with await asyncio.start_server(answer, "127.0.0.1") as server:
+        server.port = server.sockets[0].getsockname()[1]
+        rig = connect(server)
+        for _ in range(2):
+            assert not await rig.attempt()
+    [line] = rig.log
+    assert "mqtt.port" in line

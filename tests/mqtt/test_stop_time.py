@@ -1,0 +1,50 @@
+"""How long stopping can take by the code's own timeouts. benchmarks/chaos.py measures it."""
+
+import asyncio
+from contextlib import AsyncExitStack
+
+import pytest
+
+from chiplight.cli.daemon import serving
+from support.bench import BOARD, Bench
+from support.daemon import ROOT
+
+# Of the 2 s, the rest is for the interpreter to end.
+WITHIN_S = 1.5
+BUSES_AND_DISK = ("/dev/spidev0", "/dev/spidev1", "/dev/i2c-1", "disk")
+
+
+@pytest.fixture
+def bench(tmp_path, broker):
+    return Bench(tmp_path, f"mqtt: {{port: {broker.port}}}\non_stop: off\n{BOARD}")
+
+
+@pytest.fixture
+async def stop(bench, probe, until):
+    stack = AsyncExitStack()
+    bench.inbox = await bench.finish(stack.enter_async_context(serving(bench.bridge)))
+    await until(bench.clock, lambda: probe.latest(ROOT + "availability"))
+    return stack.aclose
+
+
+def stall(broker, bench):
+    """Freeze the broker, and fill the socket to it."""
+    broker.pause()
+    for _ in range(10):
+        bench.bridge.news.event("filler", text="x" * 2**20)
+
+
+async def test_with_everything_stuck_in_a_self_test(bench, broker, stop):
+    stall(broker, bench)
+    for name in BUSES_AND_DISK:
+        bench.workers.hold(name)
+    bench.inbox.requests.handle("self_test", b"", print)
+    await asyncio.sleep(0)
+    assert bench.bridge.exclusive.locked()
+    await bench.finish(stop(), within=WITHIN_S)
+
+
+async def test_a_bus_known_to_hang_is_not_waited_for(bench, stop):
+    bench.workers.hold("/dev/spidev0")
+    bench.run(4)
+    await bench.finish(stop(), within=0)
