@@ -5,8 +5,10 @@ import logging
 import signal
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
+from chiplight.cli.failure import EXIT_INVALID, CommandError
 from chiplight.cli.hardware import open_buses
 from chiplight.config import Config
 from chiplight.mqtt.service import MqttService
@@ -14,6 +16,9 @@ from chiplight.runtime.bridge import Bridge
 from chiplight.runtime.clock import LoopClock
 from chiplight.runtime.inbox import Inbox
 from chiplight.runtime.workers import ThreadWorkers
+
+if TYPE_CHECKING:
+    from chiplight.web.server import LivePage
 
 _LOG = logging.getLogger(__name__)
 
@@ -43,15 +48,40 @@ def exit_status() -> asyncio.Future[int]:
     return status
 
 
+def _open_page(bridge: Bridge) -> "LivePage | None":
+    config = bridge.config
+    if not config.web:
+        return None
+    if not find_spec("aiohttp"):
+        raise CommandError(
+            f"{config.file}: web: the live page needs aiohttp; "
+            "install chiplight with its extra, as 'chiplight[web]', or remove this key",
+            EXIT_INVALID,
+        )
+    from chiplight.web.server import ListenError, LivePage
+
+    try:
+        return LivePage(bridge, config.web)
+    except ListenError as error:
+        # Not EXIT_INVALID: at boot an address may come late, and systemd should try again.
+        raise CommandError(f"{config.file}: web.{error.key}: {error}") from None
+
+
 @asynccontextmanager
-async def serving(bridge: Bridge) -> AsyncIterator[Inbox]:
-    """Restore the lights, and only then look for the broker."""
+async def serving(bridge: Bridge, page: "LivePage | None" = None) -> AsyncIterator[Inbox]:
+    """Restore the lights, and only then look for the broker. `page` replaces the config's."""
+    page = page or _open_page(bridge)
     inbox = Inbox(bridge)
     service = MqttService(bridge, inbox)
     await bridge.start()
     service.start()
     try:
+        if page:
+            await page.start(inbox)
+            _LOG.info("The live page is at %s", page.url)
         yield inbox
     finally:
-        await asyncio.gather(service.stop(), inbox.requests.cancel())
+        await asyncio.gather(
+            service.stop(), inbox.requests.cancel(), *([page.stop()] if page else [])
+        )
         await bridge.stop()

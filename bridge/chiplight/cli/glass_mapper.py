@@ -1,6 +1,5 @@
 """The dialogue of `chiplight map-glass`: light a segment, ask what it is, write the config."""
 
-import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 import voluptuous as vol
 
 from chiplight import fields
+from chiplight.cli.yaml_text import scalar
 from chiplight.displays import Crossing
 from chiplight.displays.glass import MOST_BARS, MOST_DIGITS, MOST_WIRES, crossing_name
 from chiplight.displays.segments import SEGMENTS, refuse_overlap
@@ -41,7 +41,6 @@ _ANSWER = re.compile(
     r"|icon\s+(?P<icon>\S+)"
     r"|gauge\s+(?P<gauge>\S+)\s+(?P<bar>\d+))"
 )
-_PLAIN_IN_YAML = re.compile(r"(?!(?:null|true|false|yes|no|on|off)$)[a-z][\w-]*")
 
 
 @dataclass(frozen=True)
@@ -157,7 +156,7 @@ def _yaml(answers: _Answers, chip_id: str) -> str:
             wiring.setdefault(part, []).append(crossing_name(crossing))
     lines = ["displays:" if wiring else "displays: []"]
     for display in dict.fromkeys(part.display for part in wiring):
-        lines += [f"  - id: {_scalar(display)}", f"    chip: {_scalar(chip_id)}"]
+        lines += [f"  - id: {scalar(display)}", f"    chip: {scalar(chip_id)}"]
         for key, write in (("digits", _digits), ("icons", _icons), ("gauges", _gauges)):
             parts = {
                 part: names[0] if len(names) == 1 else f"[{', '.join(names)}]"
@@ -178,14 +177,10 @@ def _digits(parts: dict[_Part, str]) -> Iterator[str]:
 
 def _icons(parts: dict[_Part, str]) -> Iterator[str]:
     for part, wires in parts.items():
-        yield f"{_scalar(part.name)}: {wires}"
+        yield f"{scalar(part.name)}: {wires}"
 
 
 def _gauges(parts: dict[_Part, str]) -> Iterator[str]:
     in_order = sorted(parts, key=lambda part: part.number)
     for name in dict.fromkeys(part.name for part in parts):
-        yield f"{_scalar(name)}: [{', '.join(parts[p] for p in in_order if p.name == name)}]"
-
-
-def _scalar(name: str) -> str:
-    return name if _PLAIN_IN_YAML.fullmatch(name) else json.dumps(name)
+        yield f"{scalar(name)}: [{', '.join(parts[p] for p in in_order if p.name == name)}]"

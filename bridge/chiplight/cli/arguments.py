@@ -1,0 +1,138 @@
+"""The command line: every command, its flags and its examples."""
+
+import argparse
+import logging
+from functools import partial
+from pathlib import Path
+
+from chiplight import __version__
+
+_EXAMPLES = {
+    "": """
+  chiplight demo                    a simulated board, drawn in the terminal
+  chiplight init                    write chiplight.yaml
+  chiplight doctor                  check the board and the broker
+  chiplight run                     drive the chips
+  chiplight COMMAND --help          a command's flags and examples""",
+    "init": """
+  chiplight init                    ask for everything
+  chiplight init --host mqtt.lan --username hall --password-stdin < password.txt
+  chiplight init --host mqtt.lan --chip bd18377 --set rext_kohm=30 --light d0""",
+    "check": """
+  chiplight check -c hall.yaml""",
+    "doctor": """
+  chiplight doctor                  works beside a running bridge too
+  chiplight doctor -v               show every byte on the buses""",
+    "run": """
+  chiplight run -c hall.yaml
+  chiplight run --simulate          try a config with no hardware""",
+    "selftest": """
+  chiplight selftest || echo "an LED is broken\"""",
+    "map-glass": """
+  chiplight map-glass --chip lcd > displays.yaml""",
+    "service": """
+  chiplight service                 print the unit
+  sudo "$(which chiplight)" service --install""",
+    "demo": """
+  chiplight demo
+  chiplight demo --broker mqtt.lan --username hall""",
+}
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="chiplight",
+        description="LED and LCD driver chips as Home Assistant entities, over MQTT.",
+        epilog=f"examples:{_EXAMPLES['']}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="version", version=f"chiplight {__version__}")
+    _add_verbose(top, default=False)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, log_level: int = logging.INFO) -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=f"examples:{_EXAMPLES[name]}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            # Or `--password SECRET` would pass for `--password-stdin`.
+            allow_abbrev=False,
+        )
+        added.set_defaults(log_level=log_level)
+        _add_verbose(added, default=argparse.SUPPRESS)
+        if name != "demo":
+            _add_config(added)
+        return added
+
+    # Its report says all that the log would.
+    reporting = partial(command, log_level=logging.CRITICAL)
+    _add_init(command("init", "write a first config, and test the broker login"))
+    command("check", "validate a config; touches no hardware and no broker")
+    _add_simulate(reporting("doctor", "check the broker, the buses and each chip's answer"))
+    _add_simulate(command("run", "run the bridge"))
+    _add_simulate(reporting("selftest", "light each output briefly, and report the broken ones"))
+    mapper = command("map-glass", "find the wiring of LCD glass that has no pin-out")
+    mapper.add_argument("--chip", metavar="ID", help="the LCD chip, if the config has several")
+    _add_service(command("service", "print or install a systemd unit"))
+    demo = command("demo", "run a simulated board with all four chips, and give a tour of it")
+    demo.add_argument("--broker", metavar="HOST[:PORT]", help="use this broker, not its own")
+    demo.add_argument("--username", help="log in to it; the password is $CHIPLIGHT_PASSWORD")
+    demo.add_argument("--web-port", type=int, metavar="PORT", help="the live page's port")
+    demo.add_argument("--no-tour", action="store_true", help="leave the lights to you")
+    return top
+
+
+def _add_verbose(command: argparse.ArgumentParser, default: object) -> None:
+    summary = "log every byte on the buses"
+    command.add_argument("-v", "--verbose", action="store_true", default=default, help=summary)
+
+
+def _add_config(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-c",
+        "--config",
+        type=Path,
+        default=Path("chiplight.yaml"),
+        metavar="FILE",
+        help="the config file (default: %(default)s)",
+    )
+
+
+def _add_simulate(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--simulate", action="store_true", help="use simulated chips")
+
+
+def _add_init(init: argparse.ArgumentParser) -> None:
+    add = init.add_argument_group("the broker").add_argument
+    add("--host", help="its name or address; with this, init asks nothing but a password")
+    add("--port", help="default: 1883, or 8883 with TLS")
+    add("--username", help="the password is $CHIPLIGHT_PASSWORD, or is asked for")
+    add("--password-stdin", action="store_true", help="read the password from standard input")
+    add("--tls", action="store_true", help="use TLS; --ca and --cert imply it")
+    add("--ca", metavar="FILE", help="the broker's authority (default: the system's)")
+    add("--cert", metavar="FILE", help="a client certificate")
+    add("--key", metavar="FILE", help="its key")
+    add("--no-login-test", action="store_true", help="do not contact the broker")
+    add = init.add_argument_group("the bridge").add_argument
+    add("--node", help="its id in topics (default: from the host name)")
+    add("--name", help="its name in Home Assistant")
+    add("--remote-config", action="store_true", help="let the companion edit chips and lights")
+    add = init.add_argument_group("a first chip and light").add_argument
+    add("--chip", metavar="TYPE", help="its type or part number, such as an30259c")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="one of its config keys, such as rext_kohm=30 or spi=/dev/spidev0.1; repeatable",
+    )
+    add("--light", metavar="PINS", help="one output, or three as in r0,g0,b0 (default: the first)")
+
+
+def _add_service(service: argparse.ArgumentParser) -> None:
+    add = service.add_argument
+    add("--install", action="store_true", help="copy the config to /etc/chiplight, and start it")
+    add("--all-buses", action="store_true", help="allow every bus, for chips that are added later")
+    add("--root", type=Path, metavar="DIR", help="install under DIR, and start nothing")

@@ -1,0 +1,97 @@
+"""The board as rows of text, from what the models received."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from chiplight.config import title
+from chiplight.displays import draw_text
+from chiplight.lights import LightSpec
+from chiplight.runtime.bridge import Bridge
+from chiplight.web.glow import Glow, glow, pixels
+from chiplight.web.reading import Reading, read, total_ma
+
+Rgb = tuple[int, ...]
+
+_MOST_LAMPS = 8
+_LAMP_WIDTH = 3
+_SHADES = ":+*#"
+_UNLIT: Rgb = (70, 70, 70)
+_ALARM: Rgb = (255, 95, 85)
+_INK: Rgb = (20, 28, 22)
+_GLASS: Rgb = (200, 211, 188)
+_CUBE_LEVELS = (0, 95, 135, 175, 215, 255)
+
+
+@dataclass(frozen=True)
+class Palette:
+    """What a terminal can show. With `colours` 0, a lamp's character tells its brightness."""
+
+    colours: int = 0
+
+    @classmethod
+    def of_terminal(cls) -> "Palette":
+        if os.environ.get("NO_COLOR"):
+            return cls()
+        return cls(1 << 24 if os.environ.get("COLORTERM") in ("truecolor", "24bit") else 256)
+
+    def paint(self, text: str, ink: Rgb | None = None, paper: Rgb | None = None) -> str:
+        codes = [f"{layer};{self._code(rgb)}" for layer, rgb in ((38, ink), (48, paper)) if rgb]
+        return f"\x1b[{';'.join(codes)}m{text}\x1b[m" if self.colours else text
+
+    def bold(self, text: str) -> str:
+        return f"\x1b[1m{text}\x1b[m" if self.colours else text
+
+    def lamp(self, light: Glow, broken: bool) -> str:
+        if broken:
+            return self.paint("><", _ALARM)
+        if not light.strength:
+            return self.paint("..", _UNLIT)
+        if not self.colours:
+            return 2 * _SHADES[min(int(light.strength * len(_SHADES)), len(_SHADES) - 1)]
+        share = 0.2 + 0.8 * light.strength
+        rgb = tuple(round(part * share) for part in bytes.fromhex(light.colour[1:]))
+        return self.paint("  ", paper=rgb)
+
+    def _code(self, rgb: Rgb) -> str:
+        if self.colours > 256:
+            return "2;" + ";".join(map(str, rgb))
+        red, green, blue = map(_cube_step, rgb)
+        return f"5;{16 + 36 * red + 6 * green + blue}"
+
+
+def _cube_step(value: int) -> int:
+    return min(range(len(_CUBE_LEVELS)), key=lambda step: abs(_CUBE_LEVELS[step] - value))
+
+
+def board_rows(bridge: Bridge, palette: Palette) -> Iterator[str]:
+    config, reading = bridge.config, read(bridge)
+    for key in config.displays:
+        yield from glass_rows(bridge, key, reading, palette)
+        yield ""
+    for light in config.lights.values():
+        if light.taps:
+            yield light_row(bridge, light, reading, palette)
+    yield ""
+    faults = "; ".join(fault["message"] for fault in bridge.board.summary()["faults"])
+    yield palette.paint(f"Fault: {faults}", _ALARM) if faults else "No faults"
+
+
+def glass_rows(bridge: Bridge, display_id: str, reading: Reading, palette: Palette) -> list[str]:
+    rows = draw_text(bridge.config.displays[display_id], reading.segments[display_id])
+    return [palette.paint(f" {row} ", _INK, _GLASS) for row in rows]
+
+
+def light_row(bridge: Bridge, light: LightSpec, reading: Reading, palette: Palette) -> str:
+    damaged = {(key, each["pin"]) for key, faults in reading.injected.items() for each in faults}
+    lamps = [
+        palette.lamp(glow(taps, reading), any((tap.chip, tap.pin) in damaged for tap in taps))
+        for taps in pixels(light)[:_MOST_LAMPS]
+    ]
+    row = " ".join(lamps) + " " * _LAMP_WIDTH * (_MOST_LAMPS - len(lamps))
+    part = bridge.config.chips[light.taps[0].chip].part
+    milliamps = total_ma(map(reading.drive, light.taps))
+    state = bridge.lights.state(light.id)
+    effect = "" if state.get("effect", "off") == "off" else state["effect"]
+    place = ", in the chip" if state.get("effect_runs_in") == "chip" else ""
+    return f"{title(light):<9.9} {part:<12} {row} {milliamps:6.1f} mA  {effect}{place}"

@@ -1,0 +1,80 @@
+"""What the tour shows, as the MQTT messages that anyone could send."""
+
+from dataclasses import dataclass
+from typing import Any
+
+Message = tuple[str, str | dict[str, Any]]
+"""A topic below the node's, and its payload."""
+
+
+@dataclass(frozen=True)
+class Stop:
+    caption: str
+    seconds: int
+    messages: tuple[Message, ...]
+    undo: tuple[Message, ...] = ()
+    """Sent when it ends, also if that is early."""
+
+
+def _light(light_id: str, rgb: tuple[int, int, int] | None = None, **fields: Any) -> Message:
+    colour = {"color": dict(zip("rgb", rgb, strict=True))} if rgb else {}
+    return f"light/{light_id}/set", {"state": "ON", **colour, **fields}
+
+
+def _text(text: str) -> Message:
+    return "display/front/set", text
+
+
+def _broken(active: bool) -> tuple[Message, ...]:
+    fault = {"chip": "hall", "fault": "open", "pin": "d2", "active": active}
+    return ("request/sim_inject", fault), ("display/front/icon/alert/set", str(active))
+
+
+STOPS = (
+    Stop(
+        "Colours fade in",
+        4,
+        (
+            _light("status", (255, 0, 140), effect="off", transition=1),
+            _light("shelf", (0, 170, 255), effect="off", transition=1),
+            _light("stairs", effect="off", transition=1),
+            _light("desk", color_temp=2700, transition=1),
+            _light("porch"),
+            _text("HELLO"),
+            ("display/front/gauge/signal/set", "80"),
+        ),
+    ),
+    Stop(
+        "Effects along the strips",
+        5,
+        (
+            _light("shelf", effect="rainbow"),
+            _light("stairs", effect="scan"),
+            _light("desk", color_temp=6500, transition=4),
+            _text("RAINBOWS"),
+        ),
+    ),
+    Stop(
+        "An LED breaks, and its chip tells",
+        5,
+        (_light("stairs", effect="off"), _text("LED OPEN"), *_broken(True)),
+        undo=_broken(False),
+    ),
+    Stop("The LED is mended", 3, (_text("MENDED"),)),
+    Stop(
+        "The AN30259C breathes by itself",
+        8,
+        (_light("status", (0, 255, 170), effect="breathe"), _text("BREATHE")),
+    ),
+    Stop(
+        "Long text scrolls",
+        7,
+        (
+            _text("21.5°C IN THE HALL"),
+            ("display/front/icon/bell/set", "ON"),
+            _light("shelf", (255, 150, 40), effect="twinkle"),
+            _light("stairs", effect="wipe"),
+        ),
+        undo=(("display/front/icon/bell/set", "OFF"),),
+    ),
+)

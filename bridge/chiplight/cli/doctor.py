@@ -1,0 +1,195 @@
+"""`chiplight doctor`: checks all that a bridge needs, and gives a remedy for each failure."""
+
+import argparse
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Collection, Iterator
+from itertools import chain
+from typing import Any, NamedTuple
+
+from chiplight.buses import BusError, BusTaken, GpioLine
+from chiplight.buses.linux.gpio import find_line
+from chiplight.chips.contract import Chip, Sense
+from chiplight.cli import installed
+from chiplight.cli.borrowing import borrow, claim, state_name
+from chiplight.cli.broker import BrokerError, Visit, not_in_sight, visit
+from chiplight.cli.failure import EXIT_FAILED, CommandError
+from chiplight.cli.grants import not_granted
+from chiplight.cli.hardware import open_buses
+from chiplight.config import Config, load_config
+from chiplight.mqtt.topics import Topics
+from chiplight.runtime.bridge import POLL_S, Bridge
+from chiplight.runtime.clock import wait
+from chiplight.runtime.port import HUNG_AFTER_TICKS
+
+OK, NOTE, FAIL = "ok", "note", "FAIL"
+
+_READINGS_FOR_A_FAULT = 2
+_COOL_IT = "lower the currents or the LED supply's voltage, or cool the chip"
+_REMEDIES = {
+    Sense.OPEN: "check the LED, its direction and its supply",
+    Sense.SHORT: "check the LED; with a supply above 5 V, list the pin under ignore_short",
+    Sense.LED_OPEN: "`chiplight selftest` finds which one",
+    Sense.ISET_SHORT: "check the resistor on ISET",
+    Sense.ERROR: "check the LEDs, ISET, the heat and the pin's pull-up",
+    Sense.THERMAL_WARNING: _COOL_IT,
+    Sense.THERMAL_SHUTDOWN: _COOL_IT,
+}
+
+
+class Finding(NamedTuple):
+    verdict: str
+    text: str
+
+
+class _Health(NamedTuple):
+    """The chips that a bridge has up, and its faults as on the `health` topic."""
+
+    online: Collection[str]
+    faults: list[dict[str, Any]]
+
+
+def main(options: argparse.Namespace) -> int:
+    config = load_config(options.config)
+    verdicts: Counter[str] = Counter()
+    for verdict, text in chain(_files(config), _broker_and_board(config, options.simulate)):
+        verdicts[verdict] += 1
+        print(f"{verdict:<5} {text}")
+    if failures := verdicts[FAIL]:
+        print(f"\n{failures} {'check' if failures == 1 else 'checks'} failed.")
+        return EXIT_FAILED
+    print("\nNo check failed." + (" The chips were simulated." if options.simulate else ""))
+    return 0
+
+
+def _files(config: Config) -> Iterator[Finding]:
+    yield Finding(OK, f"Config: {config.file} is valid")
+    yield from (Finding(NOTE, f"Config: {note}") for note in config.notes)
+    if not config.chips:
+        yield Finding(NOTE, "Config: it has no chips yet")
+    root = installed.root_of(config.file)
+    unit = installed.under(root, installed.UNIT_FILE) if root else None
+    if not unit or not unit.is_file():
+        yield _state_folder(config)
+    elif missing := not_granted(config, unit.read_text(errors="replace")):
+        remedy = f"run `chiplight service --install -c {installed.CONFIG_FILE}` again"
+        yield Finding(FAIL, f"Service: its unit lacks {', '.join(missing)}; {remedy}")
+    else:
+        yield Finding(OK, "Service: its unit allows what this config needs")
+
+
+def _state_folder(config: Config) -> Finding:
+    folder = config.state_dir.absolute()
+    file = folder / state_name(config)
+    try:
+        # The bridge makes what is missing of the folder.
+        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        tempfile.TemporaryFile(dir=nearest).close()
+        if file.exists():
+            file.read_bytes()
+    except OSError as error:
+        remedy = "set state_dir to a folder that this user may read and write"
+        return Finding(FAIL, f"State: {file} cannot be kept ({error.strerror}); {remedy}")
+    return Finding(OK, f"State: {folder} can be written")
+
+
+def _broker_and_board(config: Config, simulate: bool) -> Iterator[Finding]:
+    running = None
+    try:
+        with visit(config.mqtt) as broker:
+            running = _running_bridge(config, broker)
+        yield Finding(OK, f"Broker: {config.mqtt.host}:{config.mqtt.port} takes the login")
+    except BrokerError as error:
+        yield Finding(FAIL, str(error))
+    yield from _board(config, simulate, running)
+
+
+def _running_bridge(config: Config, broker: Visit) -> _Health | None:
+    topics = Topics(config)
+    chips = {topics.chip_availability(chip_id): chip_id for chip_id in config.chips}
+    broker.fetch([topics.availability, topics.health, *chips])
+    if not broker.says_online(topics.availability):
+        return None
+    online = [chip_id for topic, chip_id in chips.items() if broker.says_online(topic)]
+    return _Health(online, broker.json(topics.health).get("faults", []))
+
+
+def _board(config: Config, simulate: bool, running: _Health | None) -> Iterator[Finding]:
+    buses, _ = open_buses(config, simulate, alone=True)
+    errors = claim(config, buses)
+    taken = [device for device, error in errors.items() if isinstance(error, BusTaken)]
+    for device in config.banks:
+        if device not in errors:
+            yield Finding(OK, f"Bus: {device} {'is simulated' if simulate else 'opens'}")
+        elif running and device in taken:
+            yield Finding(OK, f"Bus: {device} is held by the running bridge")
+        else:
+            yield Finding(FAIL, f"Bus: {errors[device]}")
+    if not simulate:
+        yield from _missing_pins(config, errors)
+    if running and taken:
+        yield from _chips(config, running)
+    elif taken:
+        yield Finding(NOTE, not_in_sight(config.node))
+    elif errors:
+        yield Finding(NOTE, "Chips: not checked, until every bus opens")
+    elif config.chips:
+        if running and not simulate:
+            yield Finding(
+                NOTE,
+                f"A bridge {config.node!r} is online, but not on these buses; "
+                "stop it or choose another 'node' before you run this one",
+            )
+        try:
+            yield from _chips(config, borrow(config, buses, simulate, _examine))
+        except CommandError as error:
+            yield Finding(FAIL, f"Chips: {error}")
+
+
+def _missing_pins(config: Config, failed_devices: Collection[str]) -> Iterator[Finding]:
+    """The GPIOs of LCDs. Those of the other chips are claimed when they are driven."""
+    for chip in config.chips.values():
+        for key, pin in chip.pins.items():
+            if chip.lcd and chip.device not in failed_devices and isinstance(pin, GpioLine):
+                try:
+                    find_line(pin)
+                except BusError as error:
+                    yield Finding(FAIL, f"Chip {chip.id}: {key}: {error}")
+
+
+async def _examine(bridge: Bridge) -> _Health:
+    board = bridge.board
+    for chip in bridge.config.chips.values():
+        port = board.ports[chip.device]
+        await wait(bridge.clock, HUNG_AFTER_TICKS * POLL_S, port.idle())
+        for _ in range(_READINGS_FOR_A_FAULT):
+            report = await port.read(chip.id)
+            if board.health[chip.id].online:
+                board.take(chip.id, report)
+    online = [chip_id for chip_id, health in board.health.items() if health.online]
+    return _Health(online, board.summary()["faults"])
+
+
+def _chips(config: Config, health: _Health) -> Iterator[Finding]:
+    for chip in config.chips.values():
+        faults = [fault for fault in health.faults if fault["chip"] == chip.id]
+        for fault in faults:
+            remedy = _REMEDIES.get(fault["fault"])
+            cause = fault["message"].removeprefix(f"{chip.id}: ")
+            yield Finding(FAIL, f"Chip {chip.id}: {cause}" + (f"; {remedy}" if remedy else ""))
+        if not faults:
+            yield _faultless(chip, chip.id in health.online)
+
+
+def _faultless(chip: Chip, online: bool) -> Finding:
+    subject = f"Chip {chip.id}: the {chip.part}"
+    if not chip.senses - {Sense.ERROR}:
+        look = "`chiplight selftest`" if chip.leds else "its display's test button"
+        remark = f"is write-only as wired, so it cannot be checked; watch it under {look}"
+        return Finding(NOTE, f"{subject} {remark}")
+    if not online:
+        remedy = "restart the running bridge, so that it reads this config"
+        return Finding(FAIL, f"{subject} is not driven; {remedy}")
+    chained = ", in a chain of the right length" if "position" in chip.settings else ""
+    return Finding(OK, f"{subject} answers{chained}")

@@ -1,0 +1,123 @@
+"""The text of the systemd unit, and of the files beside it."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from chiplight.cli.failure import EXIT_INVALID, CommandError
+from chiplight.cli.grants import Grants
+from chiplight.cli.installed import CONFIG_FILE, CONFIG_FOLDER, ENVIRONMENT_FILE, NAME
+from chiplight.cli.relocation import Relocation
+from chiplight.config import Config
+
+HEADER = "# Written by `chiplight service`, which replaces it."
+
+_FIRST_OPEN_PORT = 1024
+_SANDBOX = """\
+DevicePolicy=closed
+ProtectSystem=strict
+ProtectHome=tmpfs
+PrivateTmp=yes
+PrivateIPC=yes
+ProtectClock=yes
+ProtectControlGroups=yes
+ProtectHostname=yes
+ProtectKernelLogs=yes
+ProtectKernelModules=yes
+ProtectKernelTunables=yes
+ProtectProc=invisible
+ProcSubset=pid
+NoNewPrivileges=yes
+LockPersonality=yes
+MemoryDenyWriteExecute=yes
+RemoveIPC=yes
+RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6 AF_NETLINK
+RestrictNamespaces=yes
+RestrictRealtime=yes
+RestrictSUIDSGID=yes
+SystemCallFilter=@system-service
+SystemCallFilter=~@privileged @resources
+SystemCallErrorNumber=EPERM
+UMask=0077"""
+
+
+def unit_text(config: Config, grants: Grants, relocation: Relocation) -> str:
+    command = f"{_word(relocation.python)} -I -m chiplight"
+    modules = " ".join(f"modprobe@{module}.service" for module in sorted(grants.modules))
+    wants = f"Wants={modules}\n" if modules else ""
+    access = "\n".join(_access(config, grants, relocation))
+    return f"""\
+{HEADER}
+# Make your own changes with `systemctl edit {NAME}`.
+
+[Unit]
+Description=chiplight: LED and LCD chips for Home Assistant
+# The lights come back before the broker is reached, so nothing waits for the network to be up.
+{wants}After={f"network.target {modules}".strip()}
+StartLimitIntervalSec=0
+
+[Service]
+Type=notify
+ExecStart={command} run -c {CONFIG_FILE}
+ExecReload={command} check -c {CONFIG_FILE}
+ExecReload=/bin/kill -HUP $MAINPID
+WatchdogSec=30
+TimeoutStopSec=10
+Restart=always
+RestartSec=5
+# No restart mends an invalid config.
+RestartPreventExitStatus={EXIT_INVALID}
+SyslogIdentifier={NAME}
+User={NAME}
+StateDirectory={NAME}
+
+# What this config needs
+{access}
+
+# Nothing else
+{_SANDBOX}
+
+[Install]
+WantedBy=multi-user.target
+"""
+
+
+def _access(config: Config, grants: Grants, relocation: Relocation) -> Iterator[str]:
+    if grants.groups:
+        yield f"SupplementaryGroups={' '.join(sorted(grants.groups))}"
+    yield from (f"DeviceAllow={device} rw" for device in sorted(grants.devices))
+    yield from (f"ReadWritePaths=-{folder}" for folder in sorted(grants.pwm_folders))
+    if config.remote_config:
+        # An edit replaces the file by renaming, which takes the whole folder.
+        yield f"ReadWritePaths={CONFIG_FOLDER}"
+    if relocation.state_dir:
+        yield f"ReadWritePaths={_word(relocation.state_dir, prefix='-')}"
+    yield from (f"BindReadOnlyPaths={_word(folder)}" for folder in relocation.hidden_code)
+    if relocation.environment:
+        yield f"EnvironmentFile={ENVIRONMENT_FILE}"
+    if config.web and 0 < config.web.port < _FIRST_OPEN_PORT:
+        yield "AmbientCapabilities=CAP_NET_BIND_SERVICE"
+        yield "CapabilityBoundingSet=CAP_NET_BIND_SERVICE"
+    else:
+        yield "CapabilityBoundingSet="
+
+
+def _word(path: Path, prefix: str = "") -> str:
+    text = str(path)
+    if not text.isprintable() or re.search(r"""["'\\$:]""", text):
+        raise CommandError(
+            f"systemd cannot use the path {text!r}; choose one without quotes, \\, $ or a colon"
+        )
+    text = prefix + text.replace("%", "%%")
+    return f'"{text}"' if " " in text else text
+
+
+def users_text(grants: Grants) -> str:
+    """For systemd-sysusers. A unit does not start if one of its groups is missing."""
+    groups = (f"g {group} -" for group in sorted(grants.groups))
+    return "\n".join([HEADER, f'u {NAME} - "chiplight bridge"', *groups, ""])
+
+
+def environment_text(variables: Mapping[str, str]) -> str:
+    escaped = {name: re.sub(r'["\\$`]', r"\\\g<0>", value) for name, value in variables.items()}
+    return "\n".join([HEADER, *(f'{name}="{value}"' for name, value in escaped.items()), ""])

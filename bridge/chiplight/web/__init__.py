@@ -1,0 +1,1 @@
+"""The live board page. Only `server` and `visit` need aiohttp."""

@@ -1,0 +1,168 @@
+"""Serves the page's files and its WebSocket."""
+
+import asyncio
+import errno
+import ipaddress
+import logging
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from importlib.resources import files
+
+from aiohttp import hdrs
+from aiohttp import web as http
+from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
+
+from chiplight.config.model import Web
+from chiplight.runtime.bridge import Bridge
+from chiplight.runtime.inbox import Inbox
+from chiplight.web.access import is_own_host, is_own_origin
+from chiplight.web.feed import Feed
+from chiplight.web.visit import Visit, admit
+
+MOST_VISITS = 16
+TOO_MANY = 4429
+"""The close code for a browser over that number."""
+MOST_MESSAGE_BYTES = 32 * 1024
+_HEARTBEAT_S = 30
+_CLOSE_WITHIN_S = 0.5
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+_LOG = logging.getLogger(__name__)
+
+
+def _is_not_bad_http(record: logging.LogRecord) -> bool:
+    """A client that speaks no HTTP gets its answer, and no traceback goes to the log."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+
+_LOG.addFilter(_is_not_bad_http)
+
+
+class ListenError(Exception):
+    """Why the page cannot have its address. `key` is the one of `web:` to change."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class LivePage:
+    """Making one takes the port, or raises `ListenError`. `start` then answers on it."""
+
+    def __init__(self, bridge: Bridge, web: Web) -> None:
+        self._bridge = bridge
+        self._web = web
+        self._listener = _listen(web)
+        self.url = _url(*self._listener.getsockname()[:2])
+        self.feed = Feed(bridge)
+        self.on_command: Callable[[], object] = lambda: None
+        """Called before each command from a browser."""
+        self._runner: http.AppRunner | None = None
+        self._transports: set[asyncio.Transport] = set()
+        self._visits = 0
+        bridge.news.listeners.append(self.feed)
+
+    async def start(self, inbox: Inbox) -> None:
+        app = http.Application(middlewares=[self._guard])
+        app.on_response_prepare.append(_add_headers)
+        app.router.add_get("/socket", partial(self._socket, inbox))
+        for file in files(__package__).joinpath("static").iterdir():
+            if kind := _TYPES.get(file.name.rpartition(".")[2]):
+                path = "/" + file.name.removesuffix("index.html")
+                app.router.add_get(path, partial(_file, file.read_bytes(), kind))
+        self._runner = http.AppRunner(
+            app, logger=_LOG, access_log=None, shutdown_timeout=_CLOSE_WITHIN_S
+        )
+        await self._runner.setup()
+        await http.SockSite(self._runner, self._listener).start()
+
+    async def stop(self) -> None:
+        self._bridge.news.listeners.remove(self.feed)
+        # A goodbye would wait for browsers that do not read.
+        for transport in self._transports:
+            transport.abort()
+        if self._runner:
+            await self._runner.cleanup()
+        self._listener.close()
+
+    @http.middleware
+    async def _guard(self, request: http.Request, handler: Handler) -> http.StreamResponse:
+        host = request.headers.get(hdrs.HOST, "")
+        if not is_own_host(self._web, host):
+            raise http.HTTPForbidden(
+                text="The page does not answer to this name. Open it by its IP address.\n"
+            )
+        if not is_own_origin(request.headers.get(hdrs.ORIGIN), host):
+            raise http.HTTPForbidden(text="Another site may not use the page. Open it directly.\n")
+        return await handler(request)
+
+    async def _socket(self, inbox: Inbox, request: http.Request) -> http.WebSocketResponse:
+        websocket = http.WebSocketResponse(
+            timeout=_CLOSE_WITHIN_S,
+            heartbeat=_HEARTBEAT_S,
+            compress=False,
+            max_msg_size=MOST_MESSAGE_BYTES,
+        )
+        if not (transport := request.transport):
+            raise http.HTTPBadRequest
+        self._transports.add(transport)
+        try:
+            with suppress(OSError):  # the browser has gone
+                await websocket.prepare(request)
+                if await admit(websocket, self._web):
+                    await self._visit(websocket, inbox)
+        finally:
+            self._transports.remove(transport)
+        return websocket
+
+    async def _visit(self, websocket: http.WebSocketResponse, inbox: Inbox) -> None:
+        if self._visits >= MOST_VISITS:
+            await websocket.close(code=TOO_MANY)
+            return
+        self._visits += 1
+        try:
+            await Visit(websocket, self.feed, inbox, self.on_command).run()
+        finally:
+            self._visits -= 1
+
+
+async def _file(body: bytes, kind: str, _request: http.Request) -> http.Response:
+    return http.Response(body=body, content_type=kind, charset="utf-8")
+
+
+async def _add_headers(_request: http.Request, response: http.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+def _listen(web: Web) -> socket.socket:
+    family = socket.AF_INET6 if ":" in web.host else socket.AF_INET
+    try:
+        return socket.create_server(
+            (web.host, web.port), family=family, dualstack_ipv6=web.host == "::"
+        )
+    except (OSError, ValueError) as error:
+        code = error.errno if isinstance(error, OSError) else None
+    if code == errno.EADDRINUSE:
+        raise ListenError("port", f"port {web.port} is taken; stop what uses it, or choose another")
+    if code == errno.EACCES:
+        raise ListenError("port", f"this user may not take port {web.port}; choose one above 1023")
+    raise ListenError(
+        "host", f"{web.host} is not an address of this machine; use one that is, or 0.0.0.0 for all"
+    )
+
+
+def _url(address: str, port: int) -> str:
+    if ipaddress.ip_address(address).is_unspecified:
+        address = socket.gethostname()
+    return f"http://[{address}]:{port}/" if ":" in address else f"http://{address}:{port}/"

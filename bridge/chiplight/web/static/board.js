@@ -1,0 +1,95 @@
+// The board: each chip with its package, its faults, and its LEDs or glass.
+
+import { byId, el, milliamps, setText } from "./dom.js";
+import { drawLamp } from "./lamp.js";
+import { drawTraces, forgetTraces } from "./traces.js";
+
+const GLASS_IN_LAMPS = 5;
+
+const MISHAPS = {
+  warm: "Warm up",
+  overheat: "Overheat",
+  iset_short: "Short ISET",
+  brownout: "Dip power",
+  absent: "Unplug",
+};
+
+export function drawBoard(layout, store, link) {
+  forgetTraces();
+  byId("tools").hidden = !layout.simulated;
+  const chips = layout.chips.map((chip) => {
+    const displays = layout.displays.filter((display) => display.chip === chip.id);
+    return drawChip(chip, displays, layout.simulated, store, link);
+  });
+  const none = el("p", { class: "note" }, "No chips yet. Add some under chips: in the config.");
+  byId("chips").replaceChildren(...(chips.length ? chips : [none]));
+}
+
+function drawChip(chip, displays, simulated, store, link) {
+  const inject = (request) => link.send("request/sim_inject", { chip: chip.id, ...request });
+  const current = el("span", { class: "current" });
+  const slope = el("p", { class: "note slope", hidden: "" }, "slope in the chip");
+  if (!simulated) slope.append(", estimated");
+  const alerts = el("ul", { class: "alerts" });
+  const lamps = chip.lamps.map((lamp, index) => drawLamp(chip, lamp, index, store, inject));
+  const housing = el("div", { class: "package" }, el("small", {}, chip.maker), chip.part);
+  const glasses = displays.map((display) => drawGlass(display, store));
+  const node = el(
+    "article",
+    { class: "chip", "data-chip": chip.id, "aria-label": `${chip.name}, ${chip.part}` },
+    el(
+      "header",
+      {},
+      housing,
+      el(
+        "div",
+        { class: "label" },
+        el("h2", {}, el("bdi", {}, chip.name), current),
+        el("p", { class: "note" }, chip.device),
+      ),
+    ),
+    el("div", { class: "loads" }, lamps, glasses),
+    simulated && drawMishaps(chip, store, inject),
+    slope,
+    alerts,
+  );
+  node.style.setProperty("--loads", lamps.length + (glasses.length && GLASS_IN_LAMPS));
+  drawTraces(node, housing, lamps, glasses);
+
+  store.watch(`leds/${chip.id}`, (leds) => {
+    setText(current, `${milliamps(leds.ma)} mA`);
+    slope.hidden = !leds.slope;
+  });
+  store.watch("faults", (all) => {
+    const faults = all.filter((fault) => fault.chip === chip.id);
+    alerts.replaceChildren(...faults.map((fault) => el("li", {}, fault.message)));
+    node.classList.toggle("offline", faults.some(({ fault }) => fault === "offline"));
+    node.classList.toggle("hot", faults.some(({ fault }) => fault.startsWith("thermal")));
+  });
+  return node;
+}
+
+function drawMishaps(chip, store, inject) {
+  const offered = Object.keys(MISHAPS).filter((fault) => chip.injectable.includes(fault));
+  const buttons = offered.map((fault) => {
+    const onclick = () => inject({ fault, active: button.ariaPressed !== "true" });
+    const button = el("button", { onclick }, MISHAPS[fault]);
+    // A dip is over at once; the others last until they are clicked again.
+    if (fault !== "brownout") {
+      store.watch(`injected/${chip.id}`, (injected) => {
+        button.ariaPressed = injected.some((each) => each.fault === fault);
+      });
+    }
+    return button;
+  });
+  return el("div", { class: "mishaps" }, buttons);
+}
+
+function drawGlass(display, store) {
+  const node = el("div", { class: "glass" });
+  store.watch(`glass/${display.id}`, (svg) => {
+    // The bridge has escaped every name in it.
+    node.replaceChildren(new DOMParser().parseFromString(svg, "text/html").querySelector("svg"));
+  });
+  return node;
+}

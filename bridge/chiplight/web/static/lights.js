@@ -1,0 +1,97 @@
+// The controls of one light.
+
+import { el, setGlow } from "./dom.js";
+import { card, chooser, following, percent, powerSwitch, slider } from "./widgets.js";
+
+const FULL = 255;
+const SLIDE_S = 0.1;
+
+const effectWords = (effect) => (effect === "off" ? "No effect" : effect.replaceAll("_", " "));
+const ofFull = (value) => percent(Math.ceil((100 * value) / FULL));
+
+export function lightCard(light, store, link) {
+  const part = `light/${light.id}`;
+  const topic = `${part}/set`;
+  const slide = (control, command) =>
+    link.slide(control, topic, { state: "ON", transition: SLIDE_S, ...command });
+  const follow = (control, valueOf) => {
+    store.watch(part, (state) => control.show(valueOf(state)));
+    return control;
+  };
+
+  const power = powerSwitch(light.name, (state) => link.send(topic, state));
+  follow(power, (state) => state.state === "ON");
+  const tools = [];
+  const sliders = [];
+  if (light.color_mode !== "onoff") {
+    const onInput = (brightness, input) => slide(input, { brightness });
+    const control = slider({ label: "Brightness", min: 1, max: FULL, words: ofFull, onInput });
+    sliders.push(follow(control, (state) => state.brightness));
+  }
+  if (light.color_mode === "color_temp") {
+    const [min, max] = light.kelvin_range;
+    const onInput = (color_temp, input) => slide(input, { color_temp });
+    const words = (kelvin) => `${kelvin} K`;
+    const control = slider({ label: "Warmth", kind: "kelvin", min, max, words, onInput });
+    sliders.push(follow(control, (state) => state.color_temp));
+  }
+  if (light.color_mode.startsWith("rgb")) {
+    const recolour = (change, input) =>
+      slide(input, { color: { ...store.parts[part].color, ...change } });
+    const oninput = () => recolour(fromHex(picker.value), picker);
+    const picker = following(el("input", { type: "color", "aria-label": "Colour", oninput }));
+    tools.push(follow(picker, (state) => toHex(state.color)));
+    const onInput = (hue, input) => recolour(fromHue(hue), input);
+    const words = (hue) => `${hue}°`;
+    const control = slider({ label: "Hue", kind: "hue", min: 0, max: 359, words, onInput });
+    sliders.push(follow(control, (state) => hueOf(state.color)));
+    if (light.color_mode === "rgbw") {
+      const onInput = (w, input) => recolour({ w }, input);
+      const white = slider({ label: "White", min: 0, max: FULL, words: ofFull, onInput });
+      sliders.push(follow(white, (state) => state.color.w));
+    }
+  }
+  if (light.effects.length) {
+    const onChoose = (effect) => link.send(topic, { effect });
+    const control = chooser("Effect", light.effects, effectWords, onChoose);
+    tools.push(follow(control, (state) => state.effect));
+  }
+
+  const title = el("div", { class: "title" }, el("h2", {}, light.name), preview(light, store));
+  const node = card(light.name, el("header", {}, title, tools, power), sliders);
+  store.watch(part, (state) => node.classList.toggle("off", state.state !== "ON"));
+  return node;
+}
+
+/** The light in small, since on a phone the board is out of sight. */
+function preview(light, store) {
+  const node = el("div", { class: "preview" });
+  store.watch(light.members.map((member) => `glow/${member}`), (...members) => {
+    const glows = members.flat();
+    if (node.children.length !== glows.length) node.replaceChildren(...glows.map(() => el("i")));
+    glows.forEach((glow, index) => setGlow(node.children[index], glow));
+  });
+  return node;
+}
+
+const toHex = ({ r, g, b }) => `#${((r << 16) | (g << 8) | b).toString(16).padStart(6, "0")}`;
+
+function fromHex(hex) {
+  const [r, g, b] = hex.match(/\w\w/g).map((pair) => parseInt(pair, 16));
+  return { r, g, b };
+}
+
+function fromHue(hue) {
+  const [r, g, b] = [0, 120, 240].map((primary) => {
+    const distance = Math.abs(((hue - primary + 540) % 360) - 180);
+    return Math.round(FULL * Math.min(1, Math.max(0, 2 - distance / 60)));
+  });
+  return { r, g, b };
+}
+
+function hueOf({ r, g, b }) {
+  const top = Math.max(r, g, b);
+  const span = top - Math.min(r, g, b) || 1;
+  const sixths = top === r ? (g - b) / span : top === g ? 2 + (b - r) / span : 4 + (r - g) / span;
+  return Math.round(60 * sixths + 360) % 360;
+}

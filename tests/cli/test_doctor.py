@@ -1,0 +1,189 @@
+import errno
+import os
+import shutil
+
+import pytest
+
+from support.bench import BOARD
+from support.command import chiplight, on_board
+from support.daemon import ROOT, Daemon
+from support.manual import examples
+from support.mosquitto import Mosquitto, Probe
+
+I2C_ONLY = """
+chips: {id: rgb, type: an30259c, i2c: /dev/i2c-1}
+lights: {id: status, channels: rgb.led1}
+"""
+
+
+def lines(done, verdict):
+    return [line[6:] for line in done.stdout.splitlines() if line.startswith(f"{verdict} ")]
+
+
+def picture(board):
+    models = board.board.models
+    lit = {key: model.currents_ma() for key, model in models.items() if key != "lcd"}
+    return lit, models["lcd"].visible() if "lcd" in models else None
+
+
+def watch(board):
+    """A list of every picture that differs from the present one."""
+    before, others = picture(board), []
+
+    def look():
+        if (now := picture(board)) != before:
+            others.append(now)
+
+    board.board.on_change = look
+    return others
+
+
+def light_up(board):
+    board.start()
+    for light in ("status", "shelf", "porch", "coats"):
+        board.send(f"light/{light}/set", {"state": "ON", "transition": 0})
+    board.send("display/front/message/set", "1")
+    for channel, milliamps in {"rgb.led1": 25.5, "strip.r0": 20, "far.d0": 30}.items():
+        board.wait_ma(channel, milliamps)
+    board.wait_segments({(5, 0), (5, 2)})
+
+
+def test_a_sound_board_passes_and_says_what_it_cannot_check(board):
+    done = on_board(board, "doctor")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "Chip far: the BD18377 answers, in a chain of the right length" in lines(done, "ok")
+    assert "Chip rgb: the AN30259C answers" in lines(done, "ok")
+    assert [line.partition(" is write-only")[0] for line in lines(done, "note")] == [
+        "Chip relay: the BD8377",
+        "Chip lcd: the BU9795AFV",
+    ]
+    assert not (board.folder / "state").exists()
+
+
+def test_it_changes_neither_the_lights_nor_the_saved_state(board):
+    board.configure(BOARD.replace("far.d0}", "far.d0, restore: off}"))
+    light_up(board)
+    board.stop()
+    saved = (board.folder / "state/hall.json").stat()
+    others = watch(board)
+    board.board.inject("far", "short", "d0")
+    done = on_board(board, "doctor")
+    assert others == []
+    assert (board.folder / "state/hall.json").stat().st_mtime_ns == saved.st_mtime_ns
+    assert done.returncode == 1
+    assert lines(done, "FAIL") == [
+        "Chip far: Coat rack (far.d0): LED short; "
+        "check the LED; with a supply above 5 V, list the pin under ignore_short"
+    ]
+
+
+def test_lights_that_a_stop_switched_off_stay_dark(board):
+    board.configure(f"on_stop: off\n{BOARD}")
+    light_up(board)
+    board.stop()
+    others = watch(board)
+    assert on_board(board, "doctor").returncode == 0
+    assert others == []
+
+
+def test_the_state_that_the_service_saved_last_is_the_one_kept(board):
+    light_up(board)
+    board.stop()
+    config = board.folder / "etc/chiplight/chiplight.yaml"
+    shutil.copytree(board.folder / "state", board.folder / "var/lib/chiplight")
+    older = config.parent / "state/hall.json"
+    older.parent.mkdir(parents=True)
+    older.write_text('{"format": 1}')
+    os.utime(older, (0, 0))
+    shutil.copy(board.file, config)
+    others = watch(board)
+    assert chiplight("doctor", "-c", config, env=board.shim.env).returncode == 0
+    assert others == []
+
+
+def test_a_running_bridge_is_asked_and_not_disturbed(board, probe):
+    board.start()
+    board.board.inject("rgb", "absent")
+    probe.wait(ROOT + "chip/rgb/availability", "offline")
+    since = probe.mark()
+    done = on_board(board, "doctor")
+    assert "Bus: /dev/i2c-1 is held by the running bridge" in lines(done, "ok")
+    assert "Chip strip: the BD2808MUV-M answers" in lines(done, "ok")
+    (failure,) = lines(done, "FAIL")
+    assert failure.startswith("Chip rgb: no AN30259C answers at 0x30")
+    probe.sync()
+    assert probe.history(ROOT + "availability", since) == []
+
+
+@pytest.mark.parametrize("command", ["doctor", "selftest"])
+def test_an_i2c_bridge_without_its_broker_is_left_alone(board, broker, command):
+    board.configure(I2C_ONLY)
+    board.start()
+    board.send("light/status/set", {"state": "ON", "transition": 0})
+    board.wait_ma("rgb.led1", 12.75)
+    broker.stop()
+    others = watch(board)
+    done = on_board(board, command)
+    assert done.returncode == 1
+    assert "check that it runs" in done.stdout
+    assert "/dev/i2c-1 is in use by another chiplight" in done.stdout + done.stderr
+    assert others == []
+
+
+def test_silent_chips_and_a_wrong_chain_length(board):
+    short = "\n".join(line for line in BOARD.splitlines() if "far" not in line)
+    board.configure(short.replace("variant: afv", "inhb_gpio: GPIO99"), rewire=False)
+    board.board.inject("strip", "absent")
+    board.board.hang_bus("/dev/i2c-1")
+    done = on_board(board, "doctor")
+    board.board.heal_bus("/dev/i2c-1")
+    failures = dict(line.split(": ", 1) for line in lines(done, "FAIL"))
+    assert "the chain's length is 44 bits, but the config describes 28" in failures["Chip near"]
+    assert "no BD2808 answers at address 0; check" in failures["Chip strip"]
+    assert "/dev/i2c-1 hangs; check" in failures["Chip rgb"]
+    assert "There is no GPIO GPIO99" in failures["Chip lcd"]
+    assert done.returncode == 1
+
+
+def test_nodes_groups_and_the_state_folder(board):
+    board.configure(BOARD.replace("spidev0.1", "spidev0.2"), rewire=False)
+    board.shim.refuse_open["/dev/i2c-1"] = errno.EACCES
+    (board.folder / "state").touch()
+    done = on_board(board, "doctor")
+    state, denied, missing = lines(done, "FAIL")
+    assert "set state_dir" in state
+    assert "usermod -aG i2c" in denied
+    assert "dtparam=spi=on" in missing
+    assert lines(done, "note") == ["Chips: not checked, until every bus opens"]
+    assert done.stdout.endswith("3 checks failed.\n")
+
+
+def test_it_talks_only_to_configured_devices(board):
+    board.configure(I2C_ONLY, rewire=False)
+    done = on_board(board, "doctor", "-v")
+    assert done.returncode == 0
+    traced = {line.split("DEBUG ")[1][:15] for line in done.stderr.splitlines() if "DEBUG" in line}
+    assert traced == {"/dev/i2c-1 0x30"}
+
+
+def test_simulate_needs_no_hardware(board):
+    board.shim.refuse_open = dict.fromkeys(board.board.traffic, errno.EACCES)
+    done = on_board(board, "doctor", "--simulate")
+    assert done.returncode == 0
+    assert "Chip rgb: the AN30259C answers" in lines(done, "ok")
+    assert done.stdout.endswith("The chips were simulated.\n")
+
+
+def test_the_manuals_acl_lines_let_both_commands_ask_the_bridge(tmp_path):
+    own, asking = (examples(name, "text")[0] for name in ("security.md", "commands.md"))
+    acl = f"user probe\ntopic readwrite #\n{own}"
+    broker = Mosquitto(tmp_path, users={"probe": "a", "hall": "b"}, acl=acl)
+    login = {"username": "hall", "password": "b"}
+    with broker, Probe(broker) as probe, Daemon(tmp_path, broker, probe, mqtt=login) as daemon:
+        assert "docs/commands.md has the lines to add" in on_board(daemon, "doctor").stdout
+        daemon.stop()
+        broker.acl += asking
+        broker.restart()
+        daemon.start()
+        assert on_board(daemon, "doctor").returncode == 0
+        assert on_board(daemon, "selftest").returncode == 0

@@ -1,0 +1,241 @@
+import errno
+import io
+import os
+import pty
+import select
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from chiplight.chips.registry import TYPES
+from chiplight.cli import main
+from chiplight.config import load_config, parse_config
+from support.command import chiplight
+from support.daemon import CHIPLIGHT, ROOT
+from support.mosquitto import Mosquitto
+
+PASSWORD = ' 0123 #no: "ü\\ '
+UNTESTED = ("--host", "broker.invalid", "--no-login-test")
+
+
+@pytest.fixture(scope="module")
+def locked(tmp_path_factory):
+    with Mosquitto(tmp_path_factory.mktemp("broker"), users={"hall": "open sesame"}) as broker:
+        yield broker
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    (folder := tmp_path / "home").mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.delenv("CHIPLIGHT_PASSWORD", raising=False)
+    return folder
+
+
+def init(*flags, typed=""):
+    """Run it in this process, which is quicker."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(os.fsencode(typed))))
+        return main(["init", *map(str, flags)])
+
+
+def at(broker):
+    return "--host", broker.host, "--port", str(broker.port)
+
+
+def written():
+    return load_config(Path("chiplight.yaml"))
+
+
+def test_flags_give_a_config_with_a_private_password(folder, locked, capsys):
+    flags = ["--username", "hall", "--password-stdin", "--node", "hall", "--remote-config"]
+    assert init(*at(locked), *flags, typed="open sesame\r\n") == 0
+    config = written()
+    assert (config.node, config.remote_config, config.mqtt.port) == ("hall", True, locked.port)
+    assert config.mqtt.password == "open sesame"
+    assert (folder / "secrets.yaml").stat().st_mode & 0o777 == 0o600
+    assert "sesame" not in config.file.read_text() + "".join(capsys.readouterr())
+
+
+TEXT = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), min_size=1)
+
+
+@given(password=TEXT, username=TEXT)
+@example(password=PASSWORD, username="no")
+@example(password="a\n\t\x7f\x85\u2028\ufeff😀\U000e0001\x1a", username="!env HOME")
+@example(password="0x10", username="007")
+def test_any_login_reads_back_as_typed(password, username):
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CHIPLIGHT_PASSWORD", password)
+        file = Path(folder, "chiplight.yaml")
+        assert init("-c", file, *UNTESTED, f"--username={username}", "--name", "No: #1 ") == 0
+        config = load_config(file)
+    assert (config.mqtt.username, config.mqtt.password) == (username, password)
+    assert config.name == "No: #1 "
+
+
+def test_the_commented_examples_are_valid(folder):
+    assert init(*UNTESTED) == 0
+    config = written()
+    assert (config.chips, config.remote_config) == ({}, False)
+    assert not (folder / "secrets.yaml").exists()
+    assert parse_config(config.file.read_text().replace("#  - ", "  - "), config.file).lights
+
+
+@pytest.mark.parametrize(
+    ("chip", "keys", "milliamps"),
+    [
+        ("an30259c", [], 12.75),
+        ("BD18377EFV-M", ["--set", "rext_kohm=12k"], 20),
+        ("bd18377", ["--set", "rext_kohm=33"], 18.18),
+        ("bd2808", ["--set", "riset_kohm=56", "--set", "max_current_ma=5"], 5),
+    ],
+)
+def test_the_first_light_spares_a_common_led(folder, chip, keys, milliamps):
+    assert init(*UNTESTED, "--chip", chip, *keys) == 0
+    (wiring,) = written().wiring.values()
+    assert wiring.outputs[0].limit_ma == milliamps
+    assert wiring.currents(1)[0] > 0.95 * milliamps
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--port", "0"], "mqtt.port: '0' is out of range"),
+        (["--node", "Hall"], "node: 'Hall' cannot be an id"),
+        (["--name", "\udcff"], "name: the text holds half of a surrogate pair"),
+        (["--key", "a.pem"], "a key needs its certificate"),
+        (["--ca", "missing.pem"], "mqtt.tls.ca: "),
+        (["--password-stdin"], "it needs --host and --username"),
+        (["--light", "d0"], "--chip: "),
+        (["--chip", "bd1837"], "did you mean 'bd18377'"),
+        (["--chip", "bd18377"], "--set rext_kohm: this key is missing"),
+        (["--chip", "bd8377", "--set", "position"], "write KEY=VALUE"),
+        (["--chip", "bd8377", "--set", "position=1"], "has a gap at position 0"),
+        (["--chip", "bd8377", "--light", "d0,d1,d2"], "--light: give one output"),
+        (["--chip", "an30259c", "--light", "led4"], "--light: 'led4' is unknown"),
+        (["--chip", "bu9795", "--light", "d0"], "drives no LEDs"),
+    ],
+)
+def test_bad_flags_write_nothing(folder, capsys, monkeypatch, flags, words):
+    monkeypatch.setenv("CHIPLIGHT_PASSWORD", "secret")
+    login = [] if "--password-stdin" in flags else ["--username", "hall"]
+    assert init("-c", "new/folder/hall.yaml", *UNTESTED, *login, *flags) == 2
+    said = capsys.readouterr().err
+    assert words in said
+    assert "Nothing was written" in said
+    assert list(folder.iterdir()) == []
+
+
+def test_a_refused_login_writes_nothing(folder, locked, capsys):
+    assert init(*at(locked), "--username", "hall", "--password-stdin", typed="wrong") == 1
+    assert "it refuses the login" in capsys.readouterr().err
+    assert list(folder.iterdir()) == []
+
+
+def test_tls_files_are_found_from_the_config(folder, capsys):
+    with Mosquitto(folder / "etc", require_client_cert=True) as broker:
+        assert init(*at(broker), "--tls") == 1
+        assert "its certificate is not trusted" in capsys.readouterr().err
+        files = "etc/mosquitto"
+        flags = ["--cert", f"{files}/client_cert.pem", "--key", f"{files}/client_key.pem"]
+        assert init("-c", "etc/a.yaml", *at(broker), "--ca", f"{files}/ca.pem", *flags) == 0
+    assert load_config(folder / "etc/a.yaml").mqtt.tls.key == broker.certificates.client_key
+    assert "ca: mosquitto/ca.pem" in (folder / "etc/a.yaml").read_text()
+
+
+@pytest.mark.parametrize("name", ["chiplight.yaml", "secrets.yaml"])
+@pytest.mark.parametrize("dangling_link", [False, True])
+def test_it_never_overwrites(folder, capsys, name, dangling_link):
+    file = folder / name
+    file.symlink_to("elsewhere") if dangling_link else file.write_text("mine")
+    assert init(*UNTESTED, "--username", "hall", "--password-stdin", typed="secret") == 1
+    assert f"{name} exists" in capsys.readouterr().err
+    assert list(folder.iterdir()) == [file]
+    assert dangling_link or file.read_text() == "mine"
+
+
+def test_a_disk_that_fills_up_leaves_no_half(folder, capsys, monkeypatch):
+    def fsync(_):
+        if (folder / "chiplight.yaml").exists():
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    assert init(*UNTESTED, "--username", "hall", "--password-stdin", typed="secret") == 1
+    assert "No space left" in capsys.readouterr().err
+    assert list(folder.iterdir()) == []
+
+
+def test_the_dialogue_asks_again_until_the_answers_work(folder, locked, capsys):
+    answers = [
+        *("", "mqtt://x", locked.host, "", str(locked.port), "hall", "wrong"),
+        *("y", "", "", "", "", "open sesame"),
+        *("Hall", "hall", "Hall panel", "maybe", "y"),
+        *("bd999", "bd2808", "9", "/dev/spidev1.0", "5", "10", "56k", "yes", "99", "8", "r1 g1 b1"),
+    ]
+    assert init(typed="\n".join(answers)) == 0
+    config = written()
+    assert (config.node, config.name, config.remote_config) == ("hall", "Hall panel", True)
+    assert config.mqtt.password == "open sesame"
+    keys = ("spi", "address", "riset_kohm", "readback", "max_current_ma")
+    assert [config.chips["bd2808"].settings[k] for k in keys] == ["/dev/spidev1.0", 5, 56, True, 8]
+    assert [tap.pin for tap in config.lights["first"].taps] == ["r1", "g1", "b1"]
+    assert "it refuses the login" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("chip", [*TYPES, "BU9795AKV"])
+def test_every_chip_can_be_the_first(folder, chip):
+    resistor = {"bd18377": "\n30", "bd2808": "\n\n56"}.get(chip, "")
+    answers = "broker.invalid" + "\n" * 7 + f"{chip}\n{resistor}" + "\n" * 9
+    assert init("--no-login-test", typed=answers) == 0
+    config = written()
+    (made,) = config.chips.values()
+    assert made.part.startswith(chip.upper())
+    assert bool(config.lights) == bool(made.leds)
+
+
+def test_input_that_ends_early_writes_nothing(folder, capsys):
+    assert init() == 1
+    assert "Nothing was written" in capsys.readouterr().err
+    assert list(folder.iterdir()) == []
+
+
+def test_it_offers_the_buses_and_leaves_a_running_bridge_alone(folder, board, broker, probe):
+    board.start()
+    since = probe.mark()
+    answers = [broker.host, "", str(broker.port), "", "hall", "", "", "bd8377", "2", ""]
+    done = chiplight("init", "--node", "hall", env=board.shim.env, typed="\n".join(answers) + "\n")
+    assert "/dev/spidev0.0, /dev/spidev0.1, /dev/spidev1.0, /dev/i2c-1" in done.stderr
+    assert written().chips["bd8377"].device == "/dev/spidev0.1"
+    probe.sync()
+    assert probe.history(ROOT + "availability", since) == []
+
+
+def test_a_terminal_does_not_show_the_password(folder):
+    screen, terminal = pty.openpty()
+    process = subprocess.Popen(
+        [*CHIPLIGHT, "init", *UNTESTED, "--username", "hall"],
+        stdin=terminal,
+        stdout=terminal,
+        stderr=terminal,
+        start_new_session=True,
+    )
+    shown = b""
+    try:
+        for words, reply in ((b"not shown): ", f"{PASSWORD}\n"), (b"start the bridge", "")):
+            while words not in shown:
+                assert select.select([screen], [], [], 20)[0], shown
+                shown += os.read(screen, 999)
+            os.write(screen, reply.encode())
+        assert process.wait(20) == 0
+    finally:
+        process.kill()
+        os.close(screen)
+        os.close(terminal)
+    assert b"0123" not in shown
+    assert written().mqtt.password == PASSWORD

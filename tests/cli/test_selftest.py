@@ -1,0 +1,81 @@
+import os
+import subprocess
+import threading
+
+from support.bench import BOARD
+from support.command import on_board
+from support.daemon import CHIPLIGHT, ROOT
+
+
+def results(done):
+    rows = [line.split() for line in done.stdout.split("\n\n")[1].splitlines()]
+    assert rows[0] == ["CHIP", "PIN", "LIGHT", "RESULT"]
+    return {f"{chip}.{pin}": (light, result) for chip, pin, light, result in rows[1:]}
+
+
+def test_a_running_bridge_is_asked(board, probe):
+    board.start()
+    done = on_board(board, "selftest")
+    assert done.stdout.startswith("Asking the running bridge.\n")
+    assert "Passed: 12 ok, 4 unchecked." in done.stdout
+    assert done.returncode == 0
+    board.board.inject("near", "open", "d1")
+    done = on_board(board, "selftest")
+    assert (done.returncode, results(done)["near.d1"]) == (1, ("step", "open"))
+    assert len(probe.history(ROOT + "response/self_test")) == 2
+
+
+def test_a_simulated_bridge_is_called_so(board):
+    board.start(arguments=["--simulate"])
+    assert "whose chips are simulated" in on_board(board, "selftest").stdout
+
+
+def test_without_a_bridge_it_drives_the_chips_and_restores_the_lights(board):
+    board.start()
+    board.send("light/coats/set", "ON")
+    board.wait_state("light/coats", state="ON")
+    board.stop()
+    board.board.inject("strip", "open", "g2")
+    done = on_board(board, "selftest")
+    found = results(done)
+    assert found.pop("strip.g2") == ("bar", "open")
+    assert {result for _, result in found.values()} == {"ok", "unchecked"}
+    assert done.stdout.endswith("FAILED\n  strip.g2 (light bar): open\n")
+    assert done.returncode == 1
+    assert [board.ma(channel) for channel in ("far.d0", "near.d0", "rgb.led1")] == [30, 0, 0]
+
+
+def test_an_absent_chip_fails(board):
+    board.board.inject("rgb", "absent")
+    done = on_board(board, "selftest")
+    assert done.returncode == 1
+    assert "rgb: offline: no AN30259C answers" in done.stdout
+
+
+def test_being_ended_midway_restores_the_lights(board):
+    ended = threading.Event()
+
+    def end_once_lit():
+        if board.ma("near.d0") and not ended.is_set():
+            ended.set()
+            process.terminate()
+
+    board.board.on_change = end_once_lit
+    command = [*CHIPLIGHT, "selftest", "-c", board.file]
+    process = subprocess.Popen(command, env=os.environ | board.shim.env)
+    assert process.wait(20) == 130
+    assert board.ma("near.d0") == 0
+
+
+def test_simulate_leaves_the_real_bridge_out(board, probe):
+    board.start()
+    board.board.inject("near", "open", "d1")
+    assert on_board(board, "selftest", "--simulate").returncode == 0
+    assert probe.history(ROOT + "request/#") == []
+
+
+def test_nothing_to_test_is_no_pass(board):
+    board.configure(BOARD.partition("lights:")[0])
+    done = on_board(board, "selftest", "--simulate")
+    assert done.returncode == 1
+    assert "add a light" in done.stderr

@@ -1,0 +1,90 @@
+import asyncio
+import dataclasses
+import json
+
+import aiohttp
+import pytest
+
+from chiplight.config.model import Web
+from chiplight.web.feed import AT_REST_S
+from chiplight.web.server import LivePage
+from support.bench import BOARD, Bench
+from support.waiting import TIMEOUT_S
+
+
+@dataclasses.dataclass
+class Viewer:
+    """Speaks to the page as its script does, while the bench's fake time runs."""
+
+    bench: Bench
+    socket: aiohttp.ClientWebSocketResponse
+    parts: dict = dataclasses.field(default_factory=dict)
+
+    async def look(self):
+        """Ask for a frame, and return what it changed."""
+        await self.socket.send_json({"next": True})
+        await self.sync()
+        self.bench.run(AT_REST_S)
+        changes = (await self.receive())["parts"]
+        self.parts |= changes
+        return changes
+
+    async def send(self, topic, payload):
+        """Returns the refusal, if any."""
+        payload = payload if isinstance(payload, str) else json.dumps(payload)
+        await self.socket.send_json({"topic": topic, "payload": payload})
+        refusals = await self.sync()
+        self.bench.run(0)
+        return refusals[0] if refusals else None
+
+    async def sync(self):
+        """Wait until the page has taken all that was sent, and return its refusals."""
+        await self.socket.send_json({"topic": "request/marker", "payload": ""})
+        refusals = []
+        while "'marker'" not in (refusal := (await self.receive())["refused"]):
+            refusals.append(refusal)
+        return refusals
+
+    async def receive(self):
+        return await self.socket.receive_json(timeout=TIMEOUT_S)
+
+
+@dataclasses.dataclass
+class Site:
+    bench: Bench
+    page: LivePage
+    http: aiohttp.ClientSession
+
+    async def connect(self, **options):
+        return await self.http.ws_connect(self.page.url + "socket", **options)
+
+    async def visit(self, token=None):
+        socket = await self.connect()
+        await socket.send_json({"token": token})
+        return Viewer(self.bench, socket)
+
+    async def until(self, condition):
+        async with asyncio.timeout(TIMEOUT_S):
+            while not condition():  # noqa: ASYNC110
+                await asyncio.sleep(0.001)
+
+
+@pytest.fixture
+async def serve(tmp_path):
+    """`await serve()` puts a bench's page on a free port. `real` hides that it is simulated."""
+    sites = []
+
+    async def start(text=BOARD, token=None, real=False):
+        bench = Bench(tmp_path, text)
+        if real:
+            bench.bridge.simulation = None
+        page = LivePage(bench.bridge, Web("127.0.0.1", 0, token))
+        await bench.start()
+        await page.start(bench.inbox)
+        sites.append(Site(bench, page, aiohttp.ClientSession()))
+        return sites[-1]
+
+    yield start
+    for site in sites:
+        await site.page.stop()
+        await site.http.close()

@@ -1,0 +1,266 @@
+"""The page in Chromium, against the daemon as a process and a real Mosquitto."""
+
+import json
+import os
+import re
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from support.bench import BOARD
+from support.daemon import ROOT, Daemon
+from support.mosquitto import Mosquitto, Probe
+from support.waiting import TIMEOUT_S, wait_for
+
+pytestmark = pytest.mark.xdist_group("browser")
+expect.set_options(timeout=TIMEOUT_S * 1000)
+
+MARKUP = "</title><img src=x onerror=alert(1)> & {{ 1 }}"
+TOKEN = "correct horse battery"
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+NAMED = f"name: {json.dumps(MARKUP)}"
+SIMULATED = (
+    f"{NAMED}\nweb: {{port: 0}}\n"
+    + BOARD.replace("name: Coat rack", NAMED)
+    .replace("id: far,", f"id: far, {NAMED},")
+    .replace("id: front,", f"id: front, {NAMED},")
+    + "  - {id: desk, tunable_white: [far.d1, far.d2]}\n"
+    + "  - {id: cove, rgbw: [far.d3, far.d4, far.d5, far.d6]}\n"
+    + "  - {id: all, group: [desk, cove]}\n"
+)
+
+
+class SimulatingDaemon(Daemon):
+    def start(self, online=True):
+        super().start(online, ["--simulate"])
+
+
+def url_of(daemon):
+    daemon.wait_log("live page")
+    return re.search(r"The live page is at (\S+)", daemon.log())[1]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which(os.environ.get("CHIPLIGHT_CHROMIUM", "chromium"))
+    assert program, "Chromium is not installed: run script/test"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=OFFLINE)
+
+
+@pytest.fixture(scope="module")
+def daemon(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    with (
+        Mosquitto(folder) as broker,
+        Probe(broker) as probe,
+        SimulatingDaemon(folder, broker, probe, SIMULATED) as daemon,
+    ):
+        yield daemon
+
+
+@contextmanager
+def opened(browser, url, **options):
+    """No script may fail, and nothing may offend the page's policy or leave its origin."""
+    problems, requests = [], []
+    with browser.new_context(**options) as context:
+        page = context.new_page()
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("console", lambda line: "Policy" in line.text and problems.append(line.text))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(url)
+        yield page
+    assert problems == []
+    assert all(request.startswith(url) for request in requests)
+
+
+@pytest.fixture
+def page(browser, daemon):
+    with opened(browser, url_of(daemon)) as page:
+        expect(page.locator("#link")).to_have_text("Live")
+        yield page
+
+
+def card(page, name):
+    return page.get_by_role("group", name=name, exact=True)
+
+
+def pin(page, output):
+    chip_id, name = output.split(".")
+    return page.locator(f"[data-chip={chip_id}] [data-pin={name}]")
+
+
+def lens(page, output):
+    name = output.partition(".")[2]
+    chip = page.locator(f"[data-chip={output.partition('.')[0]}]")
+    return chip.locator(f".lamp:has([data-pin={name}]) .lens")
+
+
+def wait_glow(page, output, opacity):
+    script = "node => getComputedStyle(node, '::after').opacity"
+    wait_for(lambda: lens(page, output).evaluate(script) == opacity, f"{output} at {opacity}")
+
+
+def test_a_light_is_changed_and_an_led_broken_and_both_show_over_mqtt(page, daemon):
+    wait_glow(page, "near.d1", "0")
+    card(page, "Step").get_by_role("switch").click()
+    daemon.wait_state("light/step", state="ON")
+    expect(pin(page, "near.d1")).to_contain_text("10.0")
+    wait_glow(page, "near.d1", "1")
+
+    lens(page, "near.d1").click()
+    daemon.wait_state("chip/near", open=["d1"])
+    expect(page.locator("[data-chip=near] .alerts")).to_have_text("Step (near.d1): LED open")
+    expect(page.locator("#health")).to_have_text("1 fault")
+    wait_glow(page, "near.d1", "0")
+    wait_glow(page, "near.d0", "1")
+
+    pin(page, "near.d1").click()
+    daemon.wait_state("chip/near", open=[])
+    expect(page.get_by_role("log")).to_contain_text("Cleared: Step (near.d1): LED open")
+    page.locator("#tools").get_by_text("short").click()
+    pin(page, "near.d0").click()
+    daemon.wait_state("chip/near", short=["d0"])
+    pin(page, "near.d0").click()
+    daemon.wait_state("chip/near", short=[])
+    pin(page, "rgb.led1").click()
+    expect(page.locator("#refusal")).to_contain_text("'short' does not apply to rgb")
+
+
+def test_a_click_overheats_a_chip_or_dips_its_power(page, daemon):
+    overheat = page.locator("[data-chip=strip]").get_by_role("button", name="Overheat")
+    overheat.click()
+    daemon.wait_state("chip/strip", thermal_shutdown=True)
+    expect(page.locator("[data-chip=strip] .alerts")).to_contain_text("thermal shutdown")
+    overheat.click()
+    daemon.wait_state("chip/strip", thermal_shutdown=False)
+    page.locator("[data-chip=rgb]").get_by_role("button", name="Dip power").click()
+    daemon.wait_state("chip/rgb", resets=1)
+
+
+def test_every_control_of_a_light_works_and_follows_mqtt(page, daemon):
+    cove = card(page, "Cove")
+    cove.get_by_label("Hue").fill("200")
+    daemon.wait_state("light/cove", state="ON", color={"r": 0, "g": 170, "b": 255, "w": 255})
+    expect(cove.get_by_label("Colour")).to_have_value("#00aaff")
+    cove.get_by_label("White").fill("9")
+    daemon.wait_state("light/cove", color={"r": 0, "g": 170, "b": 255, "w": 9})
+    expect(pin(page, "far.d5")).to_contain_text("30.0")
+    cove.get_by_label("Effect").select_option("blink")
+    daemon.wait_state("light/cove", effect="blink")
+    card(page, "Status").get_by_label("Colour").fill("#ff8000")
+    daemon.wait_state("light/status", color={"r": 255, "g": 128, "b": 0})
+    expect(lens(page, "rgb.led1")).to_have_css("--colour", "#ff8000")
+    card(page, "Desk").get_by_label("Warmth").fill("3000")
+    daemon.wait_state("light/desk", color_temp=3000)
+
+    daemon.send("light/all/set", {"state": "OFF", "brightness": 51})
+    expect(cove.get_by_role("switch")).not_to_be_checked()
+    expect(cove.get_by_label("Brightness")).to_have_attribute("aria-valuetext", "20%")
+
+
+def test_every_control_of_a_display_works(page, daemon):
+    front = card(page, MARKUP).first
+    front.get_by_label("Text").fill("42")
+    daemon.send("display/front/set", "7")
+    expect(page.locator(".glass path[fill='#1b241d']")).to_have_count(1)
+    front.get_by_role("button", name="Show").click()  # what was being typed is still there
+    daemon.wait_state("display/front", text="42")
+    expect(page.locator(".glass path[fill='#1b241d']")).to_have_count(2)
+    front.get_by_role("button", name="battery").click()
+    front.get_by_label("level").fill("75")
+    front.get_by_label("Blink").select_option("2 Hz")
+    front.get_by_role("button", name="Clock").click()
+    front.get_by_role("switch").click()
+    settings = {"icons": {"battery": True}, "gauges": {"level": 75}, "blink": "2 Hz"}
+    daemon.wait_state("display/front", mode="clock", power=False, **settings)
+
+
+def test_names_and_texts_stay_text(page, daemon):
+    daemon.send("display/front/set", MARKUP)
+    daemon.send("light/<b>bold/set", "ON")
+    expect(page.get_by_role("log")).to_contain_text("light/<b>bold/set")
+    expect(page.get_by_label("Text")).to_have_value(MARKUP)
+    for place in ("h1", "[data-chip=far] bdi", ".glass title", ".lamp p >> nth=-3"):
+        expect(page.locator(place)).to_have_text(MARKUP)
+    expect(card(page, MARKUP).locator("h2")).to_have_text([MARKUP, MARKUP])
+    expect(page.locator("main img, h1 img, #events b")).to_have_count(0)
+
+
+def test_the_keyboard_reaches_and_works_everything(page, daemon):
+    def tab_to(target):
+        handle = target.element_handle()
+        for _ in range(controls):
+            page.keyboard.press("Tab")
+            if handle.evaluate("node => node === document.activeElement"):
+                return expect(target).to_have_css("outline-style", "solid")
+        pytest.fail(f"Tab never reaches {target}")
+
+    controls = page.locator("a, main :is(button, input, select)").count()
+    assert not re.search(
+        r"- (button|switch|slider|combobox|textbox|radio)\b(?! \")",
+        page.locator("main").aria_snapshot(),
+    )
+    tab_to(pin(page, "rgb.led2"))
+    page.keyboard.press("Enter")
+    expect(pin(page, "rgb.led2")).to_have_attribute("aria-pressed", "true")
+    page.keyboard.press("Space")
+    expect(pin(page, "rgb.led2")).to_have_attribute("aria-pressed", "false")
+    tab_to(page.get_by_label("Text"))
+    page.keyboard.type("keys\n")
+    daemon.wait_state("display/front", text="keys")
+    tab_to(card(page, "Bar").get_by_role("switch"))
+    page.keyboard.press("Space")
+    daemon.wait_state("light/bar", state="ON")
+    tab_to(card(page, "Bar").get_by_label("Brightness"))
+    for _ in range(5):
+        page.keyboard.press("ArrowLeft")
+    daemon.wait_state("light/bar", brightness=250)
+
+
+def test_it_fits_a_phone_in_light_and_dark(browser, daemon):
+    phone = {"viewport": {"width": 320, "height": 640}, "has_touch": True, "is_mobile": True}
+    with opened(browser, url_of(daemon), **phone) as page:
+        card(page, "Porch").get_by_role("switch").tap()
+        daemon.wait_state("light/porch", state="ON")
+        rights = "nodes => nodes.map(node => node.getBoundingClientRect().right)"
+        assert 300 < max(page.locator("body *:not(svg *)").evaluate_all(rights)) <= 320
+        for scheme, paper, ink in (
+            ("light", "rgb(238, 241, 239)", "rgb(22, 33, 30)"),
+            ("dark", "rgb(10, 15, 14)", "rgb(230, 238, 235)"),
+        ):
+            page.emulate_media(color_scheme=scheme)
+            expect(page.locator("body")).to_have_css("background-color", paper)
+            expect(page.locator("body")).to_have_css("color", ink)
+
+
+def test_real_chips_behind_a_token_and_across_a_restart(browser, tmp_path, broker, probe):
+    text = f"web: {{port: 0, token: {TOKEN}}}\n{BOARD}"
+    with Daemon(tmp_path, broker, probe, text) as daemon, opened(browser, url_of(daemon)) as page:
+        for token, hint in (("wrong", "This board is locked"), (TOKEN, "That token is wrong")):
+            expect(page.locator("#gate-hint")).to_contain_text(hint)
+            expect(page.locator(".chip")).to_have_count(0)
+            page.get_by_label("Token").fill(token)
+            page.keyboard.press("Enter")
+        card(page, "Step").get_by_role("switch").click()
+        daemon.wait_ma("near.d0", 10)
+        card(page, "Status").get_by_label("Effect").select_option("breathe")
+        expect(page.get_by_text("slope in the chip, estimated").first).to_be_visible()
+        expect(page.locator(".pcb button, #tools:visible")).to_have_count(0)
+
+        assert daemon.stop() == 0
+        probe.wait(ROOT + "availability", "offline")
+        expect(page.locator("#link")).to_have_text("Reconnecting")
+        port = re.search(r":(\d+)/", page.url)[1]
+        daemon.configure(text.replace("port: 0", f"port: {port}").replace("Coat rack", "Hats"))
+        daemon.start()
+        expect(card(page, "Hats")).to_be_visible()
+        page.reload()
+        expect(pin(page, "near.d0")).to_contain_text("10.0")
+        assert TOKEN not in daemon.log()

@@ -1,0 +1,117 @@
+"""What the page is told of simulated and of real chips."""
+
+import pytest
+
+from chiplight.config import load_config
+from chiplight.displays import draw_svg
+from support.bench import BOARD, write_config
+
+ONE = frozenset({(5, 0), (5, 2)})
+both_kinds = pytest.mark.parametrize("real", [False, True], ids=["simulated", "real"])
+
+
+async def watch(serve, text=BOARD, real=False):
+    site = await serve(text, real=real)
+    return site.bench, await site.visit()
+
+
+def glass(bench, segments):
+    return draw_svg(bench.config.displays["front"], segments)
+
+
+@both_kinds
+async def test_leds_have_their_current_level_and_colour(serve, real):
+    bench, viewer = await watch(serve, real=real)
+    bench.light("status", color={"r": 255, "g": 128, "b": 0})
+    bench.light("step", brightness=128)
+    bench.send("display/front/set", "1")
+    parts = await viewer.look()
+    assert parts["leds/rgb"]["pins"] == {"led1": [25.5, 1], "led2": [5.6, 0.22], "led3": [0, 0]}
+    assert parts["leds/rgb"]["lamps"] == [["#ff8000", 1]]
+    assert parts["leds/near"]["lamps"] == [["#ffd698", 0.5]] * 2
+    assert parts["glow/shelf"] == [["#000000", 0]]
+    assert parts["ma"] == pytest.approx(sum(bench.lit().values()), abs=0.05)
+    assert parts["glass/front"] == glass(bench, ONE)
+    assert parts["layout"]["simulated"] != real
+
+
+@both_kinds
+async def test_the_faintest_light_is_not_drawn_dark(serve, real):
+    bench, viewer = await watch(serve, real=real)
+    bench.light("shelf", brightness=1)
+    assert 0 < (await viewer.look())["glow/shelf"][0][1] < 0.1
+
+
+@both_kinds
+async def test_a_switched_output_with_no_known_load_is_lit_but_has_no_milliamps(serve, real):
+    bench, viewer = await watch(serve, BOARD.replace(", load_ma: 5", ""), real)
+    assert (await viewer.look())["leds/relay"]["pins"] == {"d0": [None, 0]}
+    bench.light("porch")
+    assert (await viewer.look())["leds/relay"]["pins"] == {"d0": [None, 1]}
+
+
+@both_kinds
+async def test_a_slope_in_the_chip_is_marked_and_moves_with_the_led(serve, real):
+    bench, viewer = await watch(serve, real=real)
+    bench.light("status", effect="breathe")
+    seen = []
+    for _ in range(6):
+        bench.run(0.1)
+        before = bench.ma("rgb.led1")
+        leds = (await viewer.look())["leds/rgb"]
+        seen.append(leds["pins"]["led1"][0])
+        assert leds["slope"]
+        assert seen[-1] == pytest.approx(before, abs=0.5)
+    assert max(seen) - min(seen) > 10
+
+
+@both_kinds
+async def test_glass_that_the_chip_blinks_blinks(serve, real):
+    bench, viewer = await watch(serve, real=real)
+    bench.send("display/front/set", "1")
+    bench.send("display/front/blink/set", "2 Hz")
+    seen = {(await viewer.look())["glass/front"] for _ in range(2)}
+    assert seen == {glass(bench, ONE), glass(bench, frozenset())}
+
+
+async def test_simulated_chips_are_drawn_from_the_models_not_from_the_commands(serve):
+    bench, viewer = await watch(serve)
+    bench.light("status")
+    bench.send("display/front/set", "1")
+    # Neither chip can report these, so the bridge still believes that all is lit.
+    await viewer.send("request/sim_inject", {"chip": "rgb", "fault": "open", "pin": "led1"})
+    await viewer.send("request/sim_inject", {"chip": "lcd", "fault": "absent"})
+    parts = await viewer.look()
+    assert parts["leds/rgb"]["lamps"] == [["#00ffff", 1]]
+    assert parts["injected/rgb"] == [{"fault": "open", "pin": "led1"}]
+    assert (parts["glass/front"], parts["faults"]) == (glass(bench, frozenset()), [])
+
+
+async def test_a_real_open_led_goes_dark_once_the_chip_reports_it(serve):
+    bench, viewer = await watch(serve, real=True)
+    bench.light("step")
+    bench.board.inject("near", "open", "d1")
+    bench.run(3)
+    parts = await viewer.look()
+    assert parts["leds/near"]["pins"] == {"d0": [10, 1], "d1": [0, 0]}
+    assert [(fault["fault"], fault["pin"]) for fault in parts["faults"]] == [("open", "d1")]
+    assert parts["events"][0]["type"] == "fault"
+    assert "are real" in await viewer.send("request/sim_inject", {"chip": "near", "fault": "warm"})
+
+
+async def test_only_what_changed_is_sent_again(serve):
+    bench, viewer = await watch(serve)
+    await viewer.look()
+    bench.light("porch")
+    assert set(await viewer.look()) == {"light/porch", "leds/relay", "glow/porch", "ma"}
+
+
+@both_kinds
+async def test_a_live_config_change_sends_everything_anew(serve, real, tmp_path):
+    bench, viewer = await watch(serve, real=real)
+    before = set(await viewer.look())
+    text = BOARD.replace("id: coats, name: Coat rack", "id: hats")
+    bench.bridge.apply(load_config(write_config(tmp_path, text)))
+    after = await viewer.look()
+    assert set(after) ^ before == {"light/coats", "glow/coats", "light/hats", "glow/hats"}
+    assert after["layout"]["lights"][-1]["name"] == "Hats"

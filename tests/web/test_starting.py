@@ -1,0 +1,53 @@
+"""`web:` in the daemon's config."""
+
+import socket
+import sys
+
+import pytest
+
+from support.bench import BOARD
+from support.command import chiplight
+from support.daemon import Daemon
+
+WITHOUT_AIOHTTP = [
+    sys.executable,
+    "-c",
+    "import sys; sys.modules['aiohttp'] = None; from chiplight.cli import main; sys.exit(main())",
+]
+
+
+@pytest.fixture
+def run(tmp_path, broker, probe):
+    """Run the daemon until it gives up, which it must before a byte reaches a chip."""
+
+    def run(web, **options):
+        daemon = Daemon(tmp_path, broker, probe, f"web: {web}\n{BOARD}")
+        frames = [daemon.board.record(bus) for bus in daemon.board.traffic]
+        with daemon.shim:
+            done = chiplight("run", "-c", daemon.file, env=daemon.shim.env, **options)
+        assert frames == [[]] * 4
+        return done
+
+    return run
+
+
+def test_a_taken_port_is_named_with_its_remedy(run):
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        port = other.getsockname()[1]
+        done = run(f"{{port: {port}}}")
+    assert done.returncode == 1
+    assert f"web.port: port {port} is taken; stop what uses it" in done.stderr
+
+
+def test_a_missing_extra_is_named_with_its_remedy(run):
+    done = run("{port: 0}", program=WITHOUT_AIOHTTP)
+    assert done.returncode == 2
+    assert "'chiplight[web]'" in done.stderr
+
+
+def test_without_the_page_aiohttp_is_never_imported(tmp_path, broker, probe):
+    daemon = Daemon(tmp_path, broker, probe)
+    daemon.env["PYTHONPROFILEIMPORTTIME"] = "1"
+    with daemon:
+        assert "paho" in daemon.log()
+        assert "aiohttp" not in daemon.log()
