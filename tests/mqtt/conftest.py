@@ -3,6 +3,9 @@ import time
 
 import pytest
 
+from chiplight.mqtt import discovery
+from chiplight.mqtt.topics import Topics
+from support.bench import BOARD, Bench
 from support.waiting import POLL_S, TIMEOUT_S
 
 
@@ -19,3 +22,29 @@ def until():
             clock.advance(0)
 
     return until
+
+
+@pytest.fixture(scope="session")
+def discover(tmp_path_factory):
+    """Gives a config's discovery payloads, by topic."""
+    folder = tmp_path_factory.mktemp("discovery")
+
+    def discover(text=BOARD, simulated=True):
+        bridge = Bench(folder, text).bridge
+        if not simulated:
+            bridge.simulation = None
+        return discovery.devices(bridge, Topics(bridge.config))
+
+    return discover
+
+
+@pytest.fixture(scope="session")
+def components(discover):
+    """Gives the entities of all of a config's devices, by key."""
+
+    def components(text=BOARD):
+        found = [item for each in discover(text).values() for item in each["components"].items()]
+        assert len(found) == len(dict(found))
+        return dict(found)
+
+    return components

@@ -1,0 +1,112 @@
+"""Which messages take out of Home Assistant what has left the config."""
+
+import json
+
+import pytest
+
+from chiplight.mqtt.inventory import Inventory
+from chiplight.mqtt.topics import Topics
+from support.bench import BOARD, Bench
+from support.daemon import ROOT
+
+BRIDGE = "homeassistant/device/chiplight_hall/config"
+FAR = "homeassistant/device/chiplight_hall_CHIP_far/config"
+WITHOUT_PORCH = BOARD.replace("  - {id: porch, channels: relay.d0}\n", "")
+WITHOUT_FAR = "\n".join(line for line in BOARD.splitlines() if "far" not in line)
+REMOVE_PORCH = {"light.porch": {"platform": "light"}}
+
+
+@pytest.fixture
+def topics(tmp_path):
+    return Topics(Bench(tmp_path).config)
+
+
+@pytest.fixture
+def inventory(topics, discover):
+    """Fresh from a restart, with what an earlier run of the whole board has saved."""
+    earlier, inventory = Inventory("hall", topics), Inventory("hall", topics)
+    earlier.settle(discover(), [ROOT + "light/porch", ROOT + "health"], ha_started=False)
+    assert inventory.learn(json.loads(json.dumps(earlier.as_json())))
+    return inventory
+
+
+def fleeting(messages):
+    return [payload["components"] for _, payload, retain in messages if not retain]
+
+
+def cleared(messages):
+    return [topic for topic, payload, retain in messages if payload is None and retain]
+
+
+def test_an_unchanged_config_only_publishes_its_devices(inventory, discover):
+    devices = discover()
+    messages = inventory.settle(devices, [ROOT + "light/porch", ROOT + "health"], False)
+    assert messages == [(topic, device, True) for topic, device in devices.items()]
+
+
+def test_a_removed_light_is_named_then_removed_then_left_out(inventory, discover):
+    messages = inventory.settle(discover(WITHOUT_PORCH), [ROOT + "health"], False)
+    stand_in, removal, rest = (each["components"] for t, each, _ in messages if t == BRIDGE)
+    assert stand_in["light.porch"]["unique_id"] == "chiplight.hall.light.porch"
+    assert fleeting(messages) == [stand_in, REMOVE_PORCH]
+    assert removal == REMOVE_PORCH
+    assert "light.porch" not in rest
+    assert cleared(messages) == [ROOT + "light/porch"]
+
+
+def test_a_removed_chip_has_its_device_cleared_once(inventory, discover):
+    devices, states = discover(WITHOUT_FAR), [ROOT + "light/porch", ROOT + "health"]
+    assert cleared(inventory.settle(devices, states, False)) == [FAR]
+    assert cleared(inventory.settle(devices, states, False)) == []
+
+
+def test_a_removal_repeats_until_home_assistant_has_started(inventory, discover):
+    devices = discover(WITHOUT_PORCH)
+    repeated = [
+        REMOVE_PORCH in fleeting(inventory.settle(devices, [], ha_started))
+        for ha_started in (False, False, True, True, False)
+    ]
+    assert repeated == [True, True, True, False, False]
+    assert "porch" not in json.dumps(inventory.as_json())
+
+
+def test_what_comes_back_is_no_longer_removed(inventory, discover):
+    inventory.settle(discover(WITHOUT_PORCH), [], False)
+    assert fleeting(inventory.settle(discover(), [], False)) == []
+
+
+def test_the_brokers_older_copy_does_not_bring_back_what_was_just_cleared(inventory, discover):
+    on_the_broker = json.loads(json.dumps(inventory.as_json()))
+    inventory.settle(discover(WITHOUT_PORCH), [ROOT + "health"], False)
+    assert not inventory.learn(on_the_broker)
+
+
+def test_a_new_base_topic_and_prefix_clear_the_old_ones(inventory, discover):
+    devices = discover("mqtt: {base_topic: led, discovery_prefix: ha}" + BOARD)
+    messages = inventory.settle(devices, ["led/hall/health"], False)
+    assert set(cleared(messages)) == {*discover(), ROOT + "light/porch", ROOT + "health"}
+
+
+def test_every_platform_in_use_is_remembered(inventory, components):
+    known = [key for keys in inventory.as_json()["devices"].values() for key in keys]
+    assert sorted(known) == sorted(components())
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        None,
+        [],
+        {"retained": "chiplight/hall/health", "devices": []},
+        {"retained": [None, 7, [], {}, "", "zigbee2mqtt/hall", "chiplight/attic/light/porch"]},
+        {"retained": [ROOT + "light/porch/set", "+/hall/health", "$SYS/hall/power"]},
+        {"retained": ["\0/hall/health", "\ud800/hall/health", "x" * 70_000 + "/hall/health"]},
+        {"devices": {"homeassistant/device/chiplight_hall2/config": {"light.a": "light"}}},
+        {"devices": {BRIDGE: ["light.a"], FAR: {"{{ x }}": "light", "a": "lock", "b": []}}},
+    ],
+    ids=range(8),
+)
+def test_what_is_damaged_or_not_this_nodes_is_never_cleared(topics, saved):
+    inventory = Inventory("hall", topics)
+    assert not inventory.learn(saved)
+    assert inventory.settle({}, [], False) == []
