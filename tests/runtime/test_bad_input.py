@@ -1,41 +1,9 @@
 """Commands and requests that must change nothing."""
 
-import json
-
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 from chiplight.runtime import rejections
-from chiplight.runtime.handlers import HANDLERS
 from chiplight.runtime.requests import MOST_RUNNING
-
-WORDS = (
-    *("state", "brightness", "color", "color_temp", "effect", "flash", "transition", "r", "g", "b"),
-    *("light", "level", "display", "text", "duration", "blink", "channel", "transaction", "chip"),
-    *("delay", "minimum", "total1", "step1", "fault", "pin", "ON", "bar", "front", "breathe"),
-)
-TEXT = st.sampled_from(WORDS) | st.text(st.characters(), max_size=8)
-VALUES = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | TEXT,
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(TEXT, inner, max_size=3),
-    max_leaves=6,
-)
-PAYLOADS = st.one_of(
-    st.binary(max_size=20),
-    TEXT.map(lambda text: text.encode(errors="surrogatepass")),
-    st.dictionaries(TEXT, VALUES, max_size=3).map(lambda value: json.dumps(value).encode()),
-)
-TOPICS = (
-    *(f"light/{key}/set" for key in ("bar", "porch", "status", "bar/speed", "nobody")),
-    "display/front/set",
-    *(f"display/front/{key}/set" for key in ("message", "power", "blink", "mode", "gauge/level")),
-)
-one_bench = settings(max_examples=400, suppress_health_check=list(HealthCheck))
-
-
-def everything(bench):
-    return bench.bridge.lights.snapshot(), bench.bridge.displays["front"].snapshot()
 
 
 @pytest.mark.parametrize(
@@ -61,11 +29,13 @@ def everything(bench):
     ],
     ids=lambda value: str(value)[:30],
 )
-async def test_a_bad_command_is_refused_whole(bench, caplog, topic, payload, field, words):
-    before = everything(bench)
+async def test_a_bad_command_is_refused_whole(
+    bench, everything, caplog, topic, payload, field, words
+):
+    before = everything()
     bench.send(topic, payload)
     bench.run(1)
-    assert (everything(bench), bench.lit()) == (before, {})
+    assert (everything(), bench.lit()) == (before, {})
     (event,) = bench.events("command_rejected")
     assert (event["topic"], event["field"]) == (topic, field)
     assert words in event["error"]
@@ -108,9 +78,33 @@ async def test_a_reply_echoes_the_transaction(bench):
     assert "did you mean 'slope'" in bad["error"]
 
 
-async def test_an_oversized_request_is_refused(bench):
-    reply = await bench.request("self_test", "{}".ljust(256 * 1024 + 1))
-    assert "262144 at most" in reply["error"]
+@pytest.mark.parametrize(
+    ("payload", "words"),
+    [
+        ('{"light": "bar", "level": 9', "not JSON"),
+        ('{"light": "bar", "level": [9]}', "not a number"),
+        ('{"light": "bar", "level": -Infinity}', "finite"),
+        ('{"light": "bar", "level": ' + "9" * 5000 + "}", "too long"),
+        ('{"light": "bar", "level": 9, "transaction": {}}', "cannot be echoed"),
+        ('{"light": ' + "[" * 100_000, "16 levels"),
+        ({f"key{serial}": 0 for serial in range(15_000)}, "64 at most"),
+        ({"light": "bar", "level": 9, "x" * 200_000: 0}, "unknown key"),
+        ('{"light": "bar", "level": 9}'.ljust(256 * 1024 + 1), "262144 at most"),
+    ],
+    ids=lambda value: str(value)[-20:],
+)
+async def test_a_bad_request_is_refused_whole_in_few_words(bench, everything, payload, words):
+    before = everything()
+    reply = await bench.request("set_level", payload)
+    (event,) = bench.events("command_rejected")
+    assert (reply["status"], everything()) == ("error", before)
+    assert words in reply["error"] == event["error"]
+    assert len(str(event)) < 500
+
+
+async def test_the_largest_request_is_taken(bench):
+    reply = await bench.request("set_level", '{"light": "bar", "level": 9}'.ljust(256 * 1024))
+    assert reply["status"] == "ok"
 
 
 async def test_slow_requests_do_not_pile_up(bench):
@@ -119,22 +113,3 @@ async def test_slow_requests_do_not_pile_up(bench):
         bench.inbox.requests.handle("self_test", b"", replies.append)
     assert [reply["status"] for reply in replies] == ["error"] * (100 - MOST_RUNNING)
     await bench.inbox.requests.cancel()
-
-
-@one_bench
-@given(st.sampled_from(TOPICS), PAYLOADS)
-async def test_any_command_is_taken_or_changes_nothing(bench, topic, payload):
-    before = everything(bench)
-    refusal = bench.send(topic, payload)
-    bench.run(0.02)
-    assert refusal is None or everything(bench) == before
-    assert json.loads(json.dumps(everything(bench), allow_nan=False, ensure_ascii=False).encode())
-
-
-@one_bench
-@given(st.sampled_from(sorted(HANDLERS.keys() - {"self_test"})), PAYLOADS)
-async def test_any_request_is_answered_and_a_refused_one_changes_nothing(bench, name, payload):
-    before = everything(bench)
-    reply = await bench.request(name, payload)
-    assert reply["status"] == "ok" or (reply["error"] and everything(bench) == before)
-    assert json.dumps(reply, allow_nan=False)

@@ -19,6 +19,8 @@ Handler = Callable[[Bridge, Json], Json | Coroutine[Any, Any, Json]]
 """Takes a request's fields and gives the reply's data, or raises `vol.Invalid`."""
 
 MOST_RUNNING = 8
+# Each unknown field costs a search for what was meant, and thousands would hold up the frames.
+_MOST_FIELDS = 64
 _MOST_TRANSACTION_CHARACTERS = 200
 
 
@@ -51,6 +53,10 @@ class Requests:
             request = as_object(as_text(payload, REQUEST_BYTES).strip() or "{}")
             if "transaction" in request:
                 echo["transaction"] = _transaction(request.pop("transaction"))
+            if len(request) > _MOST_FIELDS:
+                raise vol.Invalid(
+                    f"the request has {len(request)} fields; send {_MOST_FIELDS} at most"
+                )
             handler = self._handlers[known(name, self._handlers, "request")]
             if inspect.iscoroutinefunction(handler) and len(self._running) >= MOST_RUNNING:
                 raise vol.Invalid(f"{MOST_RUNNING} requests are still running; try again shortly")
