@@ -1,11 +1,13 @@
 """Stale, oversized and excessive messages, through Mosquitto."""
 
+import json
 import re
 import signal
 from pathlib import Path
 
 import pytest
 
+from chiplight.runtime.rejections import BURST
 from support.daemon import ROOT, Daemon
 
 
@@ -58,3 +60,19 @@ def test_in_a_flood_the_last_command_wins(daemon, probe):
 def test_a_strange_request_name_never_becomes_a_topic(daemon, probe):
     daemon.send("request/Ünusual name", "{}")
     assert probe.wait(ROOT + "response/+").topic == ROOT + "response/unknown"
+
+
+def test_bad_commands_give_a_limited_number_of_events_and_a_clean_log(daemon, probe):
+    forged = json.dumps({"effect": "\x1b[2J\nERROR forged"})
+    payloads = (b"\xff", "{", '{"brightness": "9"}', '{"transition": NaN}', "[" * 4000, forged)
+    since = probe.mark()
+    for payload in payloads * 20:
+        daemon.send("light/coats/set", payload)
+    daemon.wait_answer()
+    events = [message.json for message in probe.history(ROOT + "event", since)]
+    fields = ["payload", "payload", "brightness", "transition", "payload", "effect"]
+    assert [event["field"] for event in events[:6]] == fields
+    assert {event["type"] for event in events} == {"command_rejected"}
+    assert BURST <= len(events) < 100
+    assert not probe.history(ROOT + "light/+", since)
+    assert all(line[:4].isdigit() and line.isprintable() for line in daemon.log().split("\n")[:-1])

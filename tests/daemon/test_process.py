@@ -4,7 +4,8 @@ import signal
 
 import pytest
 
-from support.daemon import ROOT
+from support.bench import BOARD
+from support.daemon import ROOT, Daemon
 from support.waiting import wait_for
 
 HUNG_BUS = "/dev/spidev0.0"
@@ -35,6 +36,16 @@ def test_a_restart_does_not_blink(daemon):
         daemon.start()
     assert len(pictures) > 20
     assert [picture for picture in pictures if picture != pictures[0]] == []
+
+
+def test_on_stop_off_darkens_the_chips_until_the_next_start(tmp_path, broker, probe):
+    with Daemon(tmp_path, broker, probe, "on_stop: off" + BOARD) as daemon:
+        daemon.send("light/coats/set", "ON")
+        daemon.wait_ma("far.d0", 30)
+        assert daemon.stop() == 0
+        assert daemon.ma("far.d0") == 0
+        daemon.start()
+        daemon.wait_ma("far.d0", 30)
 
 
 @pytest.mark.parametrize(

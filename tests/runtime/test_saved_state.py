@@ -1,5 +1,6 @@
 """The saved state, and restarts."""
 
+import errno
 import json
 import os
 import shutil
@@ -81,15 +82,52 @@ async def test_saves_within_5_s_at_most_once_in_5_s_and_never_while_idle(bench, 
     assert len(synced_at) == 5
 
 
-async def test_a_failed_write_keeps_the_old_file_and_stops_nothing(bench, monkeypatch, caplog):
-    def full(_):
-        raise OSError(28, "No space left on device")
+async def test_what_moves_by_itself_is_never_saved(bench):
+    bench.light("shelf", effect="candle")
+    bench.light("status", effect="breathe")
+    bench.send("display/front/set", "a text that scrolls")
+    bench.run(5)
+    assert bench.workers.jobs["disk"] == 1
+    bench.send("display/front/message/set", "12")
+    bench.light("coats", flash="short")
+    bench.board.inject("far", "brownout")
+    bench.run(20)
+    again = await bench.restart()
+    again.bridge.store.touch()
+    again.run(6)
+    assert again.workers.jobs["disk"] == 0
+    assert bench.workers.jobs["disk"] == 2  # the second is the wait at the stop
 
+
+async def test_a_disk_that_hangs_gets_no_queue_and_then_the_newest_state(bench):
+    bench.workers.hold("disk")
+    for brightness in range(1, 21):
+        bench.light("coats", brightness=brightness)
+        bench.run(2)
+    assert len(bench.workers.waiting["disk"]) == 1
+    bench.workers.release("disk")
+    bench.run(5)
+    assert json.loads(state_file(bench.folder).read_text())["lights"]["coats"]["brightness"] == 20
+
+
+def failing(number):
+    def fail(*_, **__):
+        raise OSError(number, os.strerror(number))
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    ("call", "number"), [("fsync", errno.ENOSPC), ("open", errno.EROFS)], ids=["full", "read-only"]
+)
+async def test_a_failed_write_keeps_the_old_file_and_stops_nothing(
+    bench, monkeypatch, caplog, call, number
+):
     bench.light("coats", brightness=7)
     bench.run(5)
     saved = state_file(bench.folder).read_text()
     with monkeypatch.context() as patch:
-        patch.setattr(os, "fsync", full)
+        patch.setattr(os, call, failing(number))
         bench.light("coats", brightness=255)
         bench.run(200)
     assert bench.ma("far.d0") == pytest.approx(30)
@@ -127,6 +165,21 @@ async def test_a_damaged_or_newer_file_is_set_aside(tmp_path, caplog, content, s
     kept = {file.name: file.read_bytes() for file in (tmp_path / "state").iterdir()}
     assert kept == {f"hall.json.{suffix}": content, f"hall.json.{suffix}1": content}
     assert f"kept as hall.json.{suffix}" in caplog.text
+
+
+async def test_a_damaged_file_on_a_read_only_disk_stops_nothing(tmp_path, monkeypatch, caplog):
+    state_file(tmp_path).write_text("{")
+    monkeypatch.setattr(Path, "rename", failing(errno.EROFS))
+    bench = await Bench(tmp_path).start()
+    bench.light("coats")
+    assert bench.lit() == pytest.approx({"far.d0": 30})
+    assert "is damaged; it cannot be moved aside (Read-only file system)" in caplog.text
+
+
+async def test_a_file_that_cannot_be_read_is_set_aside(tmp_path, caplog):
+    state_file(tmp_path).mkdir()
+    await Bench(tmp_path).start()
+    assert "cannot be read (Is a directory); it is kept as hall.json.unreadable" in caplog.text
 
 
 async def test_format_1_always_loads(tmp_path):
