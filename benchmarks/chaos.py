@@ -6,6 +6,7 @@ import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -21,7 +22,7 @@ HUNG_BUS = "/dev/spidev0.0"
 
 
 @contextmanager
-def rig():
+def rig() -> Iterator[tuple[Daemon, Mosquitto]]:
     with (
         tempfile.TemporaryDirectory() as folder,
         Mosquitto(Path(folder)) as broker,
@@ -31,7 +32,7 @@ def rig():
         yield daemon, broker
 
 
-def play(events, seed):
+def play(events: int, seed: int) -> None:
     began = time.monotonic()
     with rig() as (daemon, broker):
         chaos = Chaos(daemon, broker, load_config(daemon.file), seed)
@@ -39,45 +40,45 @@ def play(events, seed):
         while chaos.counts.total() < events:
             spells.append(chaos.play_round())
             print(f"{chaos.counts.total()} events: agreed after {spells[-1]:.1f} s", flush=True)
-    print(f"seed {seed}: {json.dumps(chaos.counts)} in {(time.monotonic() - began) / 60:.0f} min")
+    print(f"seed {seed}: {json.dumps(chaos.counts)} in {(time.monotonic() - began) / 60:.1f} min")
     print(
         f"all {len(spells)} quiet spells ended in agreement, "
         f"after {statistics.median(spells):.1f} s (median) and {max(spells):.1f} s at most"
     )
 
 
-def with_nothing_wrong(daemon, broker):
-    pass
+def with_nothing_wrong(daemon: Daemon, broker: Mosquitto) -> None:
+    """The case to compare the others with."""
 
 
-def with_a_stalled_broker(daemon, broker):
+def with_a_stalled_broker(daemon: Daemon, broker: Mosquitto) -> None:
     broker.pause()
 
 
-def with_a_hung_bus(daemon, broker):
+def with_a_hung_bus(daemon: Daemon, broker: Mosquitto) -> None:
     daemon.board.hang_bus(HUNG_BUS)
     daemon.send("light/coats/set", "ON")
     daemon.wait_answer()
 
 
-def with_a_hung_bus_and_a_stalled_broker(daemon, broker):
+def with_a_hung_bus_and_a_stalled_broker(daemon: Daemon, broker: Mosquitto) -> None:
     with_a_hung_bus(daemon, broker)
     broker.pause()
 
 
-def during_a_self_test(daemon, broker):
+def during_a_self_test(daemon: Daemon, broker: Mosquitto) -> None:
     daemon.send("request/self_test", "")
     wait_for(lambda: daemon.ma("near.d0"), "the self-test to begin")
 
 
-def during_start_up_on_a_hung_bus(daemon, broker):
+def during_start_up_on_a_hung_bus(daemon: Daemon, broker: Mosquitto) -> None:
     daemon.stop()
     daemon.board.hang_bus(HUNG_BUS)
     daemon.start(online=False)
     wait_for(lambda: daemon.log().count(": node hall") == 2, "the second start")
 
 
-def time_exits(repeats):
+def time_exits(repeats: int) -> None:
     for situation in (
         with_nothing_wrong,
         during_a_self_test,
@@ -90,7 +91,7 @@ def time_exits(repeats):
         print(f"SIGTERM {situation.__name__.replace('_', ' ')}: {slowest:.2f} s at most")
 
 
-def time_exit(situation):
+def time_exit(situation: Callable[[Daemon, Mosquitto], None]) -> float:
     with rig() as (daemon, broker):
         daemon.send("light/shelf/set", {"state": "ON", "effect": "breathe"})
         daemon.wait_state("light/shelf", effect="breathe")
@@ -103,7 +104,7 @@ def time_exit(situation):
     return seconds
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=10_000, help="0 skips the chaos")
     parser.add_argument("--seed", type=int, default=1)

@@ -7,11 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from queue import SimpleQueue
 
 import psutil
-from paho.mqtt.client import CallbackAPIVersion, Client
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
@@ -25,8 +27,10 @@ SAMPLES = 10
 MOST_GROWTH_MIB = 1
 REPLIES = ROOT + "response/show_message"
 
+Command = tuple[str, str | bytes]
 
-def valid(rng, serial):
+
+def valid(rng: random.Random, serial: int) -> Command:
     light = rng.choice(["status", "shelf", "bar"])
     colour = {key: rng.randint(1, 255) for key in "rgb"}
     fade = {"brightness": rng.randint(1, 255), "color": colour, "transition": rng.random()}
@@ -45,38 +49,37 @@ def valid(rng, serial):
     )
 
 
-def invalid(rng, serial):
+def invalid(rng: random.Random, serial: int) -> Command:
     """Each is new, so that a cache keyed by topic or payload would grow."""
-    return rng.choice(
-        [
-            (f"light/l{serial}/set", "ON"),
-            (f"request/r{serial}", "{}"),
-            ("light/shelf/set", json.dumps({f"key{serial}": 1})),
-            ("light/shelf/set", json.dumps({"effect": f"effect{serial}"})),
-            ("light/step/set", "[" * rng.randint(1, 2000)),
-            ("display/front/set", b"\xff" + rng.randbytes(rng.randint(1, 6000))),
-        ]
-    )
+    commands: list[Command] = [
+        (f"light/l{serial}/set", "ON"),
+        (f"request/r{serial}", "{}"),
+        ("light/shelf/set", json.dumps({f"key{serial}": 1})),
+        ("light/shelf/set", json.dumps({"effect": f"effect{serial}"})),
+        ("light/step/set", "[" * rng.randint(1, 2000)),
+        ("display/front/set", b"\xff" + rng.randbytes(rng.randint(1, 6000))),
+    ]
+    return rng.choice(commands)
 
 
 class Sender:
-    def __init__(self, broker):
-        self._heard = SimpleQueue()
+    def __init__(self, broker: Mosquitto) -> None:
+        self._heard: SimpleQueue[bytes] = SimpleQueue()
         self._client = client = Client(CallbackAPIVersion.VERSION2)
-        client.on_message = lambda _client, _data, message: self._heard.put(message.payload)
+        client.on_message = lambda _client, _data, message: self._heard.put(bytes(message.payload))
         client.connect(broker.host, broker.port)
         client.subscribe([(REPLIES, 0), (ROOT + "availability", 0)])
         client.loop_start()
         assert self._heard.get(timeout=TIMEOUT_S) == b"online"
 
-    def send(self, commands):
+    def send(self, commands: Iterable[Command]) -> None:
         """Returns once the daemon has dealt with them all, on an unbroken link."""
         for topic, payload in (*commands, ("request/show_message", '{"text": "1"}')):
             self._client.publish(ROOT + topic, payload)
         assert json.loads(self._heard.get(timeout=TIMEOUT_S))["status"] == "ok"
 
 
-def soak(sender, process, count):
+def soak(sender: Sender, process: psutil.Process, count: int) -> Iterator[tuple[int, float]]:
     """Yields the commands sent so far and the daemon's resident MiB, `SAMPLES` times."""
     rng = random.Random(1)
     sent = 0
@@ -88,7 +91,7 @@ def soak(sender, process, count):
         yield sent, process.memory_info().rss / 2**20
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--commands", type=int, default=1_000_000)
     count = parser.parse_args().commands
