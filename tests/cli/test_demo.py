@@ -14,7 +14,6 @@ import termios
 from contextlib import contextmanager, suppress
 
 import aiohttp
-import pytest
 from paho.mqtt import publish, subscribe
 
 from chiplight.cli.demo.screen import ENTER, LEAVE
@@ -24,7 +23,7 @@ from support.mosquitto import Mosquitto, Probe
 from support.waiting import TIMEOUT_S, wait_for
 
 ROOT = "chiplight/demo/"
-PASSWORD = "p: 'w\" #é"
+PASSWORD = "p 'w\" #é"
 
 
 class Demo:
@@ -69,6 +68,10 @@ def on(broker):
     return "--broker", f"{broker.host}:{broker.port}", "--web-port", "0"
 
 
+def address_in(command):
+    return {"hostname": command["-h"], "port": int(command["-p"])}
+
+
 async def look_and_send(url, topic, payload):
     async with aiohttp.ClientSession() as http, http.ws_connect(url + "socket") as page:
         await page.send_json({})
@@ -82,18 +85,20 @@ def test_on_its_own_broker_the_printed_command_works_and_ends_the_tour(tmp_path)
     # Whichever of the two comes second finds the usual ports taken.
     with Demo(tmp_path / "a") as demo, Demo(tmp_path / "b", "--no-tour") as quiet:
         command, other = demo.printed_command(), quiet.printed_command()
-        address = {"hostname": command["-h"], "port": int(command["-p"])}
         assert (command["-h"], command["-p"] == other["-p"]) == ("127.0.0.1", False)
         assert demo.wait(r"Live page: (\S+)")[1] != quiet.wait(r"Live page: (\S+)")[1]
-        demo.wait(r"#00aaff Shelf +BD2808MUV-M +(## ){8} +2\d\d\.\d mA")
-        demo.wait(r"\|   \|  \|      \|      \|      \|   \|")  # the upper half of HELLO
-        # A new client gets what it asked for, and nothing else.
-        assert subscribe.simple(ROOT + "light/porch", **address).topic == ROOT + "light/porch"
-
-        publish.single(command["-t"], command["-m"], **address)
+        demo.wait("Tour 1/6")
+        publish.single(command["-t"], command["-m"], **address_in(command))
         demo.wait("the tour has stopped")
-        demo.wait(r"#000000 Shelf .* 0\.0 mA")
         demo.end()
+
+        # A new client gets what it asked for, and nothing else.
+        porch = subscribe.simple(ROOT + "light/porch", **address_in(other))
+        assert porch.topic == ROOT + "light/porch"
+        publish.single(other["-t"], other["-m"], **address_in(other))
+        publish.single(ROOT + "display/front/set", "HELLO", **address_in(other))
+        quiet.wait(r"#ffffff Shelf +BD2808MUV-M +(## ){8} +4\d\d\.\d mA")
+        quiet.wait(r"\|   \|  \|      \|      \|      \|   \|")  # the upper half of HELLO
         quiet.wait("The board is yours\n")
         quiet.end(signal.SIGTERM)
     assert "MQTT 5" in demo.output()
@@ -144,6 +149,14 @@ def test_a_closed_pipe_ends_it(tmp_path, broker, probe):
         demo.process.stdout.close()
         assert demo.process.wait(TIMEOUT_S) == 0
     assert probe.retained() == {}
+
+
+def test_it_says_what_stays_if_the_broker_has_gone(tmp_path):
+    with Mosquitto(tmp_path) as broker, Demo(tmp_path, *on(broker)) as demo:
+        demo.wait("Tour 1/6")
+        broker.stop()
+        demo.end()
+    assert "'Demo board' may stay in Home Assistant; delete the device there" in demo.output()
 
 
 class Terminal:

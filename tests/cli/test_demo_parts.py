@@ -105,7 +105,7 @@ async def touring(tmp_path, broker):
     touring.guide.start()
     await touring.until(lambda: len(touring.captions) == 2)
     yield touring
-    await asyncio.gather(touring.service.stop(), touring.guide._connection.stop())
+    await asyncio.gather(touring.service.stop(), touring.guide.stop())
 
 
 async def test_the_tour_shows_all_that_it_says_and_goes_round(touring, probe):

@@ -10,6 +10,7 @@ from chiplight.cli.demo.hints import hints
 from chiplight.cli.demo.lines import Lines
 from chiplight.cli.demo.options import LOOPBACK, Options
 from chiplight.cli.demo.screen import Screen, has_terminal
+from chiplight.cli.demo.tidy import tidy_up
 from chiplight.cli.failure import CommandError
 from chiplight.config import Config
 from chiplight.config.model import Web
@@ -45,7 +46,9 @@ async def run(config: Config, options: Options) -> int:
                 guide.start()
                 return await status
     finally:
-        await guide.tidy_up()
+        await guide.stop()
+        if options.host:
+            await asyncio.to_thread(tidy_up, bridge.config)
 
 
 def _open_page(bridge: Bridge, port: int | None) -> LivePage:
