@@ -188,6 +188,7 @@ class Terminal:
 def in_terminal(folder, broker):
     terminal = Terminal()
     env = {"TERM": "xterm", "COLORTERM": "truecolor", "NO_COLOR": "", "COLUMNS": "", "LINES": ""}
+    env["PYTHONIOENCODING"] = "utf-8"
     try:
         with Demo(
             folder,
@@ -216,7 +217,9 @@ def test_a_terminal_shows_the_board_within_80_by_24_and_is_restored(tmp_path, br
         probe.publish(ROOT + "request/sim_inject", {"chip": "hall", "fault": "open", "pin": "d1"})
         terminal.wait(r"Fault: Stairs \(hall.d1\): LED open")
         terminal.wait(r"Stairs +BD18377 +>< +100\.0 mA")
-        terminal.wait(r"( \|     ){8}")
+        terminal.wait("(┗━━━   ){8}")
+        probe.publish(ROOT + "light/shelff/set", "ON")
+        terminal.wait(r"LED open\nRefused a message on .*shelff")
         terminal.wait(r"Live page: http://127.0.0.1:\d+/\n(.*\n)+In Home Assistant")
         assert "\x1b[48;2;255;128;0m  " in terminal.text()
         assert max(terminal.rows()) <= 24

@@ -10,6 +10,8 @@ import pytest
 from chiplight.cli.demo.guide import Guide
 from chiplight.cli.demo.options import read_options
 from chiplight.cli.demo.picture import Palette
+from chiplight.cli.demo.screen import clipped
+from chiplight.cli.demo.strokes import joined
 from chiplight.cli.demo.tour import STOPS
 from chiplight.cli.failure import CommandError
 from chiplight.mqtt.service import MqttService
@@ -67,6 +69,15 @@ def test_lamps_on_poorer_terminals():
     assert Palette(256).lamp(red, False) == "\x1b[48;5;196m  \x1b[m"
     lamps = [Palette().lamp(glow, False) for glow in (DARK, red._replace(strength=0.01), red)]
     assert lamps == ["..", "::", "##"]
+
+
+def test_strokes_are_joined_and_labels_left_alone():
+    rows = [" ---  a-b", "| | | #--", " --      ", "| |      ", "         "]
+    assert joined(rows, 5) == ["┏━┳━┓ a-b", "┃ ┃ ┃ #--", "┣━┫ ╹    ", "┃ ┃      ", "╹ ╹      "]
+
+
+def test_a_row_is_cut_to_the_terminal_and_its_colour_still_ends():
+    assert clipped("ab\x1b[31mcde\x1b[mfg", 3) == "ab\x1b[31mc\x1b[m"
 
 
 class Touring:

@@ -1,9 +1,11 @@
 """The board as rows of text, from what the models received."""
 
 import os
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from chiplight.cli.demo.strokes import joined
 from chiplight.config import title
 from chiplight.displays import draw_text
 from chiplight.lights import LightSpec
@@ -15,6 +17,7 @@ Rgb = tuple[int, ...]
 
 _MOST_LAMPS = 8
 _LAMP_WIDTH = 3
+_LARGE_DIGIT_ROWS, _LARGE_DIGIT_COLUMNS = 5, 7
 _SHADES = ":+*#"
 _UNLIT: Rgb = (70, 70, 70)
 _ALARM: Rgb = (255, 95, 85)
@@ -28,12 +31,13 @@ class Palette:
     """What a terminal can show. With `colours` 0, a lamp's character tells its brightness."""
 
     colours: int = 0
+    has_unicode: bool = False
 
     @classmethod
     def of_terminal(cls) -> "Palette":
-        if os.environ.get("NO_COLOR"):
-            return cls()
-        return cls(1 << 24 if os.environ.get("COLORTERM") in ("truecolor", "24bit") else 256)
+        colours = 1 << 24 if os.environ.get("COLORTERM") in ("truecolor", "24bit") else 256
+        has_unicode = sys.stdout.encoding.lower() == "utf-8"
+        return cls(0 if os.environ.get("NO_COLOR") else colours, has_unicode)
 
     def paint(self, text: str, ink: Rgb | None = None, paper: Rgb | None = None) -> str:
         codes = [f"{layer};{self._code(rgb)}" for layer, rgb in ((38, ink), (48, paper)) if rgb]
@@ -78,7 +82,10 @@ def board_rows(bridge: Bridge, palette: Palette) -> Iterator[str]:
 
 
 def glass_rows(bridge: Bridge, display_id: str, reading: Reading, palette: Palette) -> list[str]:
-    rows = draw_text(bridge.config.displays[display_id], reading.segments[display_id])
+    spec = bridge.config.displays[display_id]
+    rows = draw_text(spec, reading.segments[display_id])
+    if palette.has_unicode and len(rows) == _LARGE_DIGIT_ROWS:
+        rows = joined(rows, _LARGE_DIGIT_COLUMNS * len(spec.glass.digits))
     return [palette.paint(f" {row} ", _INK, _GLASS) for row in rows]
 
 

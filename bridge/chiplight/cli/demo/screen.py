@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sys
 import termios
 import textwrap
@@ -17,10 +18,12 @@ from chiplight.runtime.clock import Alarm
 
 _FRAME_S = 1 / 15
 _MOST_RECORDS = 20
+_WARNING_S = 8
 # The alternate screen, with no cursor and no wrapping; and back.
 ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l"
 LEAVE = "\x1b[m\x1b[?7h\x1b[?25h\x1b[?1049l"
 _CLEAR = "\x1b[2J"
+_STYLE = re.compile(r"(\x1b\[[\d;]*m)")
 _INPUT_MODES, _LOCAL_MODES, _SPECIAL_KEYS = 0, 3, 6
 
 
@@ -92,18 +95,34 @@ class Screen:
 
     def _all_rows(self, size: os.terminal_size) -> list[str]:
         bold = self._palette.bold
-        latest = self._log.records[-1].getMessage() if self._log.records else ""
         board = [
             f"{bold('chiplight demo')}: simulated chips. Ctrl-C ends it.",
             bold(self._caption),
             "",
             *board_rows(self._bridge, self._palette),
-            latest and f"Last warning: {latest}",
+            self._warning(),
         ]
+        board = [clipped(row, size.columns) for row in board]
         hints = [row for hint in self._hints for row in _wrapped(hint, size.columns)]
         # On a small terminal the board gives way, since the hints lead to the page.
         rows = board[: max(size.lines - len(hints), 0)] + hints
         return (rows + [""] * size.lines)[: size.lines]
+
+    def _warning(self) -> str:
+        """The newest in the log, for a while. Faults have a row of their own."""
+        since = self._bridge.clock.wall() - _WARNING_S
+        recent = [record.getMessage() for record in self._log.records if record.created > since]
+        others = [message for message in recent if not message.startswith("Fault:")]
+        return others[-1].partition("\n")[0] if others else ""
+
+
+def clipped(row: str, columns: int) -> str:
+    """Cuts the text and keeps every style code, so that the last one still ends the colour."""
+    pieces = _STYLE.split(row)
+    for index in range(0, len(pieces), 2):
+        pieces[index] = pieces[index][:columns]
+        columns -= len(pieces[index])
+    return "".join(pieces)
 
 
 def _wrapped(hint: str, columns: int) -> list[str]:
