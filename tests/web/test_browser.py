@@ -242,6 +242,27 @@ def test_it_fits_a_phone_in_light_and_dark(browser, daemon):
             expect(page.locator("body")).to_have_css("color", ink)
 
 
+def test_a_long_strip_and_an_unknown_load(browser, tmp_path, broker, probe):
+    pixels = [f"strip.{colour}{number}" for colour in "rgb" for number in range(8)]
+    text = f"""
+web: {{port: 0}}
+chips:
+  - {{id: strip, type: bd2808, spi: /dev/spidev1.0, riset_kohm: 56, max_current_ma: 20}}
+  - {{id: relay, type: bd8377, spi: /dev/spidev0.0}}
+lights:
+  - {{id: wall, pixels: [{", ".join(pixels)}]}}
+  - {{id: porch, channels: relay.d0}}
+"""
+    with (
+        SimulatingDaemon(tmp_path, broker, probe, text) as daemon,
+        opened(browser, url_of(daemon)) as page,
+    ):
+        daemon.send("light/porch/set", "ON")
+        expect(pin(page, "relay.d0")).to_have_text("d0on")
+        expect(page.locator(".current")).to_have_text(["0.0 mA", ""])
+        expect(card(page, "Wall").locator(".preview i")).to_have_count(12)
+
+
 def test_real_chips_behind_a_token_and_across_a_restart(browser, tmp_path, broker, probe):
     text = f"web: {{port: 0, token: {TOKEN}}}\n{BOARD}"
     with Daemon(tmp_path, broker, probe, text) as daemon, opened(browser, url_of(daemon)) as page:

@@ -57,7 +57,8 @@ function drawChip(chip, displays, simulated, store, link) {
   drawTraces(node, housing, lamps, glasses);
 
   store.watch(`leds/${chip.id}`, (leds) => {
-    setText(current, `${milliamps(leds.ma)} mA`);
+    const known = Object.values(leds.pins).some(([ma]) => ma !== null);
+    setText(current, known ? `${milliamps(leds.ma)} mA` : "");
     slope.hidden = !leds.slope;
   });
   store.watch("faults", (all) => {

@@ -5,6 +5,7 @@ import { card, chooser, following, percent, powerSwitch, slider } from "./widget
 
 const FULL = 255;
 const SLIDE_S = 0.1;
+const MOST_PREVIEW_DOTS = 16;
 
 const effectWords = (effect) => (effect === "off" ? "No effect" : effect.replaceAll("_", " "));
 const ofFull = (value) => percent(Math.ceil((100 * value) / FULL));
@@ -67,7 +68,9 @@ export function lightCard(light, store, link) {
 function preview(light, store) {
   const node = el("div", { class: "preview" });
   store.watch(light.members.map((member) => `glow/${member}`), (...members) => {
-    const glows = members.flat();
+    const pixels = members.flat();
+    const stride = Math.ceil(pixels.length / MOST_PREVIEW_DOTS);
+    const glows = pixels.filter((_, index) => index % stride === 0);
     if (node.children.length !== glows.length) node.replaceChildren(...glows.map(() => el("i")));
     glows.forEach((glow, index) => setGlow(node.children[index], glow));
   });
