@@ -5,9 +5,12 @@ import sys
 
 import pytest
 
+from chiplight.config import parse_config
+from chiplight.config.model import Web
 from support.bench import BOARD
 from support.command import chiplight
 from support.daemon import Daemon
+from support.manual import examples
 
 WITHOUT_AIOHTTP = [
     sys.executable,
@@ -51,3 +54,12 @@ def test_without_the_page_aiohttp_is_never_imported(tmp_path, broker, probe):
     with daemon:
         assert "paho" in daemon.log()
         assert "aiohttp" not in daemon.log()
+
+
+def test_the_manuals_examples_do_what_it_says(tmp_path):
+    (tmp_path / "secrets.yaml").write_text("web: 0123456789abcdef")
+    file = tmp_path / "chiplight.yaml"
+    assert [parse_config(text, file).web for text in examples("live-page.md", "yaml")] == [
+        Web("127.0.0.1", 8377, None),
+        Web("0.0.0.0", 8377, "0123456789abcdef"),
+    ]
