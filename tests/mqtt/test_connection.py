@@ -117,6 +117,19 @@ async def test_a_link_that_keeps_dropping_is_logged_once_until_it_has_lasted(bro
     assert rig.clock.time - lost_at <= 1
 
 
+async def test_a_twin_that_takes_the_link_is_left_time_to_announce_itself(broker, connect):
+    rig = connect(broker)
+    assert await rig.attempt()
+    for _ in range(3):
+        rig.clock.advance(10)
+        twin = connect(broker)
+        assert await twin.attempt()
+        await rig.wait_lost()
+        lost_at = rig.clock.time
+        assert await rig.attempt()
+        assert 0.25 <= rig.clock.time - lost_at <= 10
+
+
 @pytest.mark.parametrize("protocol", ["3.1.1", "5"])
 async def test_a_refused_login_is_logged_once_until_it_is_let_in(tmp_path, connect, protocol):
     with Mosquitto(tmp_path, users={"hall": "other"}) as broker:

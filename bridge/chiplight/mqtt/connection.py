@@ -90,6 +90,9 @@ class Connection:
         if self._clock.now() - self._tried_at >= STABLE_S:
             self._told.clear()
             self._retry_s, self._tried_at = FIRST_RETRY_S, self._clock.now()
+        elif cause == LOST:
+            # A twin may have taken the link. Taking it straight back would keep the twin unheard.
+            self._tried_at = self._clock.now()
         self._retry(cause)
 
     def _retry(self, cause: str) -> None:
