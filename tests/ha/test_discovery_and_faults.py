@@ -6,6 +6,7 @@ import signal
 import pytest
 
 from support.bench import BOARD
+from support.daemon import ROOT
 from support.ha_bridge import (
     complaints,
     device_entries,
@@ -173,13 +174,19 @@ def test_the_current_is_estimated_and_the_budget_shows_as_limiting(hass, daemon)
 
 
 def test_a_thermal_shutdown_shows_on_both_kinds_of_chip(hass, daemon):
+    switch(hass, "turn_on", "coat_rack")  # the reset of a dark chip counts as a brown-out
+    daemon.wait_ma("far.d0", 30)
     for chip_id in ("strip", "far"):
         daemon.board.inject(chip_id, "overheat")
     wait_sensors(hass, strip_thermal_shutdown="on", far_status="off")
+    sensor, since = "binary_sensor.hall_far_thermal_shutdown", daemon.probe.mark()
+    off_since = hass.wait_state(sensor, "off")["last_changed"]
     for chip_id in ("strip", "far"):
         daemon.board.inject(chip_id, "overheat", active=False)
-    # A BD18377 is silent while it is shut down, and tells why when it wakes.
-    wait_sensors(hass, far_thermal_shutdown="on", strip_thermal_shutdown="off")
+    # A BD18377 is silent while it is shut down, and tells why for one poll when it wakes.
+    daemon.probe.wait(ROOT + "chip/far", lambda state: state.json["thermal_shutdown"], since=since)
+    wait_for(lambda: hass.state(sensor)["last_changed"] != off_since, "the sensor to turn on")
+    wait_sensors(hass, far_thermal_shutdown="off", strip_thermal_shutdown="off")
 
 
 def test_each_other_fault_has_its_sensor(hass, daemon):

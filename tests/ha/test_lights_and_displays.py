@@ -9,11 +9,12 @@ from support.bench import BOARD
 from support.ha_bridge import discovered_daemon
 from support.waiting import wait_for
 
+FRONT = "message_duration: 1h, follow: {topic: garden, key: celsius, format: '{:.1f}'},"
 CONFIG = f"""name: Hall{BOARD}
   - {{id: desk, rgbw: [strip.r3, strip.g3, strip.b3, strip.r4]}}
   - {{id: mirror, tunable_white: [strip.r5, strip.g5], warm_kelvin: 2200, cold_kelvin: 6000}}
   - {{id: both, group: [shelf, step, porch]}}
-""".replace("afed_bgcp,", "afed_bgcp, follow: {topic: garden, key: celsius, format: '{:.1f}'},")
+""".replace("afed_bgcp,", f"afed_bgcp, {FRONT}")
 BATTERY = (30, 0)
 DAC_STEP_MA = 0.5
 
@@ -105,18 +106,22 @@ def test_a_group_moves_its_members_and_their_states(hass, daemon, light):
 def test_a_transition_is_still_under_way_when_its_state_has_come(hass, daemon, light):
     light("shelf", rgb_color=[255, 0, 0], brightness=255)
     wait_all_ma(daemon, r0=20)
-    hass.call("light", "turn_off", entity_id="light.hall_shelf", transition=15)
-    hass.wait_state("light.hall_shelf", "off")
+    with daemon.watching(lambda: daemon.ma("strip.r0")) as milliamps:
+        hass.call("light", "turn_off", entity_id="light.hall_shelf", transition=30)
+        hass.wait_state("light.hall_shelf", "off")
+        wait_for(lambda: len(milliamps) > 2, "two steps of the fade")
+    assert milliamps == sorted(milliamps, reverse=True)
     light("step", brightness=255, transition=1)  # longer than the shelf's default fade
     daemon.wait_ma("near.d0", 10)
-    wait_for(lambda: 5 < daemon.ma("strip.r0") < 19.5, "the shelf to be on its way")
+    assert daemon.ma("strip.r0") > 0
     light("shelf")
 
 
 def test_a_flash_blinks_a_light_that_stays_off(hass, daemon, light):
-    light("porch", flash="short")
-    for milliamps in (5, 0, 5, 0):
-        daemon.wait_ma("relay.d0", milliamps)
+    daemon.wait_ma("relay.d0", 0)
+    with daemon.watching(lambda: daemon.ma("relay.d0")) as milliamps:
+        light("porch", flash="long")
+        wait_for(lambda: milliamps[:5] == [0, 5, 0, 5, 0], lambda: f"two blinks: {milliamps}")
     assert hass.state("light.hall_porch")["state"] == "off"
 
 
@@ -239,5 +244,7 @@ def test_a_followed_topic_shows_in_the_text(hass, daemon, front):
 
 
 def test_the_segment_test_lights_everything(daemon, front):
-    front("button.press", "segment_test")
-    daemon.wait_segments(digits(*["abcdefgp"] * 4) | {BATTERY} | {(29, com) for com in range(4)})
+    everything = digits(*["abcdefgp"] * 4) | {BATTERY} | {(29, com) for com in range(4)}
+    with daemon.watching(daemon.board.models["lcd"].visible) as pictures:
+        front("button.press", "segment_test")
+        wait_for(lambda: everything in pictures, "every segment")

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 
 from chiplight.config import load_config
 from chiplight.sim import SimBoard
@@ -142,3 +143,18 @@ class Daemon:
     def wait_segments(self, segments, chip_id="lcd"):
         visible = self.board.models[chip_id].visible
         wait_for(lambda: visible() == segments, lambda: f"{segments}, not {set(visible())}")
+
+    @contextmanager
+    def watching(self, read):
+        """Yields a list of each new value of `read()`, which misses none however brief."""
+        values = [read()]
+
+        def note():
+            if (value := read()) != values[-1]:
+                values.append(value)
+
+        self.board.on_change = note
+        try:
+            yield values
+        finally:
+            self.board.on_change = None
