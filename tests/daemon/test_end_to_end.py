@@ -21,6 +21,13 @@ def test_all_four_chips_obey(daemon):
     daemon.wait_state("display/front", text="1.")
 
 
+def test_discovery_comes_before_the_states_that_it_describes_and_online_last(daemon, probe):
+    """A light that has changed its kind would else get a state that it cannot have."""
+    topics = [message.topic for message in probe.messages]
+    discovery = topics.index("homeassistant/device/chiplight_hall/config")
+    assert discovery < topics.index(ROOT + "light/status") < topics.index(ROOT + "availability")
+
+
 def test_a_fault_reaches_the_broker(daemon, probe):
     daemon.send("light/step/set", "ON")
     daemon.board.inject("near", "open", "d1")
