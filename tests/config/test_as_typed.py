@@ -81,6 +81,10 @@ def test_passwords_and_names_stay_as_typed(load, tmp_path, typed):
     assert (config.name, config.mqtt.username, config.mqtt.password) == (typed, typed, typed)
 
 
+def test_an_emoji_as_json_escapes_it(load):
+    assert load(r'{"name": "K\u00fcche \ud83d\udca1"}').name == "Küche 💡"
+
+
 def test_a_password_from_the_environment(load, monkeypatch):
     monkeypatch.setenv("BROKER_PASSWORD", " p#ss ")
     config = load("mqtt: {username: u, password: !env BROKER_PASSWORD}")
@@ -123,6 +127,9 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         ("mqtt:\n  host: a\n  host: b", ":3: mqtt.host: duplicate key, first on line 2"),
         ("mqtt:\n\xa0\xa0host: a", ":2: this line holds a no-break space"),
         ("node: a\nname:\xa0b", ":2: this line holds a no-break space"),
+        ("```yaml\nnode: a\n```", ":1: this ``` is Markdown"),
+        ("!secret name: a", ":1: a key must be a plain word"),
+        ("mqtt: !secret {host: a}", ":1: a leading ! makes a tag"),
         ("name: a\x00b", ":1: holds a control character"),
         ("node: a\n---\nnode: b", ":3: a second document begins"),
         ("chips: [\n  {id: a\nname: b", ":3: is not valid YAML"),

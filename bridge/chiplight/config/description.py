@@ -115,7 +115,7 @@ def _can_dim(name: str, described: list[Field]) -> bool:
 
 def schema() -> dict[str, Any]:
     """The fields of each list; for chips, by type."""
-    lights = {
+    lights: dict[str, Field] = {
         "channels": {"kind": "output", "multiple": True},
         "pixels": {"kind": "pixels"},
         "group": {"kind": "light", "multiple": True},

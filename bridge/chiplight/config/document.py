@@ -61,11 +61,25 @@ def parse(text: str, file: Path, tags: Tags) -> Document:
         raise ConfigError([Problem(file, None, message)]) from None
 
 
+def scalar_text(event: Any) -> str:
+    """JSON escapes an emoji as two surrogates, which the parser leaves apart."""
+    typed: str = event.value
+    return typed.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
+
+
+def own_tag(event: Any) -> str | None:
+    """A tag such as `!secret`. YAML's own, such as `!!str`, change nothing here."""
+    tag: str | None = event.tag
+    return None if tag is None or tag.startswith("tag:yaml.org") else tag
+
+
 def _syntax_problem(text: str, file: Path, error: MarkedYAMLError) -> Problem:
     lines = text.split("\n")
     found = min(error.problem_mark.line, len(lines) - 1)
     if "\t" in lines[found]:
         return Problem(file, found + 1, "YAML does not allow this tab; use spaces")
+    if lines[found].lstrip().startswith("```"):
+        return Problem(file, found + 1, "this ``` is Markdown, copied with an example; delete it")
     # The parser quotes what it found, which may be a piece of a password.
     cause = re.sub(r",? but (found|got) .*| '.*'", "", str(error.problem))
     begun = error.context_mark.line if error.context_mark else found
@@ -115,6 +129,8 @@ class _Builder:
         value: Any
         if isinstance(event, events.ScalarEvent):
             value = self._scalar(event, path)
+        elif own_tag(event):
+            raise self._stop(event, f"a leading ! makes a tag, which takes one name; {_QUOTE_IT}")
         elif isinstance(event, events.SequenceStartEvent):
             value = [self._value(item, (*path, i)) for i, item in enumerate(self._children())]
         else:
@@ -135,9 +151,8 @@ class _Builder:
             yield event
 
     def _scalar(self, event: Any, path: KeyPath) -> str | None:
-        typed: str = event.value
-        tag = event.tag
-        if tag is None or tag.startswith("tag:yaml.org"):
+        typed, tag = scalar_text(event), own_tag(event)
+        if tag is None:
             return typed if typed or event.style else None
         if tag not in self._tags:
             known = f" other than {' or '.join(self._tags)}" if self._tags else ""
@@ -153,9 +168,9 @@ class _Builder:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for key_event in self._children():
-            if not isinstance(key_event, events.ScalarEvent):
+            if not isinstance(key_event, events.ScalarEvent) or own_tag(key_event):
                 raise self._stop(key_event, f"a key must be a plain word; {_QUOTE_IT}")
-            key = key_event.value
+            key = scalar_text(key_event)
             here = (*path, key)
             first = self._document.lines.setdefault(here, key_event.start_mark.line + 1)
             value = self._value(next(self._stream), here)

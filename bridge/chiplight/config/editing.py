@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import voluptuous as vol
@@ -67,9 +68,10 @@ class Editable:
                     message = "an id cannot change; remove the entry and add another"
                     raise vol.Invalid(message, [*path, "id"])
                 written = entries.get(entry_id, {"id": entry_id})
-                entries[entry_id] = _merged(
-                    written, self.shown[name].get(entry_id, {}), change, path
-                )
+                shown = self.shown[name].get(entry_id, {})
+                if name == "chips":
+                    written = _part_number_split(written, shown, change)
+                entries[entry_id] = _merged(written, shown, change, path)
         return lists
 
     def without_secrets(self, message: str) -> str:
@@ -81,12 +83,25 @@ class Editable:
 
     def _secret_spellings(self) -> Iterator[str]:
         tags = Secrets(self._config.file.parent).tags
-        yield from (tags[each.tag](each.argument).strip() for each in _tagged(self._written))
-        for chip_id, entry in self._written["chips"].items():
-            for key, value in self._config.chips[chip_id].settings.items():
+        for each in _tagged(self._written):
+            with suppress(LookupError):  # it has just left secrets.yaml
+                yield tags[each.tag](each.argument).strip()
+        chips, lights = self._config.chips, self._config.lights
+        parsed = [(entry, chips[key].settings) for key, entry in self._written["chips"].items()]
+        parsed += [(entry, vars(lights[key])) for key, entry in self._written["lights"].items()]
+        for entry, values in parsed:
+            for key, value in values.items():
                 if isinstance(entry.get(key), Tagged):
                     yield f"{value:g}" if isinstance(value, float) else str(value)
                     yield hex(value) if isinstance(value, int) else ""
+
+
+def _part_number_split(written: Any, shown: Mapping[str, Any], change: Mapping[str, Any]) -> Any:
+    """A part number such as BU9795AKV would contradict a new variant."""
+    variant = shown.get("variant")
+    if variant is None or change.get("variant", variant) == variant:
+        return written
+    return written if isinstance(written["type"], Tagged) else written | {"type": shown["type"]}
 
 
 def _tagged(value: Any) -> Iterator[Tagged]:

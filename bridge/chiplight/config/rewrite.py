@@ -10,15 +10,11 @@ from chiplight.config.problems import ConfigError
 from chiplight.config.reader import LISTS
 from chiplight.config.spans import Node, Tagged, read_tree
 from chiplight.config.spelling import inline
-from chiplight.config.splices import Splice, Splicer, spliced
+from chiplight.config.splices import Splice, Splicer, UneditableError, spliced
 
 Lists = Mapping[str, list[Any]]
 
 _UNRESOLVED: Any = {tag: partial(Tagged, tag) for tag in ("!secret", "!env")}
-
-
-class UneditableError(Exception):
-    """The text is laid out in a way that an edit would change more than was asked."""
 
 
 def entries_of(data: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -33,19 +29,15 @@ def rewrite(text: str, lists: Lists) -> str:
     before = entries_of(root.value)
     changed = {key: entries for key, entries in lists.items() if entries != before[key]}
     wanted = root.value | changed
-    try:
-        lone = [n for k, n in root.pairs if k.value in changed and isinstance(n.value, dict)]
-        if lone:
-            text = spliced(text, (s for node in lone for s in Splicer(text).as_list(node)))
-            root = _tree_meaning(text, root.value)
-        splices = list(Splicer(text).changes(root, wanted))
-        if _means(edited := spliced(text, splices), wanted):
-            return edited
-        # The edit reached other places through an anchor: give those their own copy first.
-        text = spliced(text, _unshared(root, splices))
-        edited = spliced(text, Splicer(text).changes(_tree_meaning(text, root.value), wanted))
-    except ValueError:  # a key with no colon
-        raise UneditableError from None
+    if lone := [n for k, n in root.pairs if k.value in changed and isinstance(n.value, dict)]:
+        text = spliced(text, (s for node in lone for s in Splicer(text).as_list(node)))
+        root = _tree_meaning(text, root.value)
+    splices = list(Splicer(text).changes(root, wanted))
+    if _means(edited := spliced(text, splices), wanted):
+        return edited
+    # The edit reached other places through an anchor: give those their own copy first.
+    text = spliced(text, _unshared(root, splices))
+    edited = spliced(text, Splicer(text).changes(_tree_meaning(text, root.value), wanted))
     if not _means(edited, wanted):
         raise UneditableError
     return edited

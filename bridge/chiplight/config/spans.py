@@ -1,12 +1,16 @@
 """A YAML text as a tree that knows where each value stands, so that one can be changed alone."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from ruamel.yaml import YAML, events
 
+from chiplight.config.document import own_tag, scalar_text
+
 MERGE_KEY = "<<"
+COLON = re.compile(r"(?:\s|#.*\n)*:")
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def read_tree(text: str) -> Node:
         else:
             while not isinstance(inner := next(stream), events.CollectionEndEvent):
                 node.children.append(read(inner))
-            _close(node, event, inner.end_mark.index)
+            _close(node, event, inner.end_mark.index, text)
         if event.anchor:
             anchors[event.anchor] = node
         return node
@@ -75,12 +79,17 @@ def read_tree(text: str) -> Node:
 
 
 def _scalar(event: Any) -> Tagged | str | None:
-    if event.tag and not event.tag.startswith("tag:yaml.org"):
-        return Tagged(event.tag, event.value)
-    return event.value if event.value or event.style else None
+    if tag := own_tag(event):
+        return Tagged(tag, scalar_text(event))
+    return scalar_text(event) if event.value or event.style else None
 
 
-def _close(node: Node, opening: Any, closed_at: int) -> None:
+def _close(node: Node, opening: Any, closed_at: int, text: str) -> None:
+    if isinstance(opening, events.MappingStartEvent):
+        for key, item in node.pairs:
+            # The parser puts an empty value wherever it noticed it, which may be lines later.
+            if item.start == item.end and (colon := COLON.match(text, key.end)):
+                item.start = item.end = colon.end()
     node.is_block = not opening.flow_style
     # The parser ends a block where the next one begins, beyond the comments between them.
     node.end = node.children[-1].end if node.is_block else closed_at

@@ -7,14 +7,20 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from chiplight.config.spans import MERGE_KEY, Node
+from chiplight.config.spans import COLON, MERGE_KEY, Node
 from chiplight.config.spelling import inline, item_lines, pair
 
-_COMMA = re.compile(r"(?:\s|#.*\n)*(, *)")
+_COMMA = re.compile(r"(?:\s|#.*\n)*(,(?: +(?=[^ #]))?)")
+_TAGS_AND_ANCHOR = re.compile(r"([&!]\S* *)*")
+_TEXT_BLOCK_COMMENT = re.compile(r"(?:[&!]\S*\s+)*[|>]\S*( +#.*)")
 _INDENT = "  "
 _LINE_WIDTH = 100
 
 Span = tuple[int, int]
+
+
+class UneditableError(Exception):
+    """The text is laid out in a way that an edit would change more than was asked."""
 
 
 class Splice(NamedTuple):
@@ -38,9 +44,8 @@ class Splicer:
     def changes(self, node: Node, new: Any) -> Iterator[Splice]:
         if node.value == new:
             return
-        if not _keeps_its_frame(node, new):
-            gap = " " if node.start == node.end else ""
-            yield Splice(node.start, node.end, gap + inline(new))
+        if not self._keeps_its_frame(node, new):
+            yield self._replaced(node, new)
         elif isinstance(new, dict):
             yield from self._mapping(node, new)
         else:
@@ -53,6 +58,15 @@ class Splicer:
         first = node.children[0].start
         breaks = re.compile("\n(?=.)").finditer(self._text, first, node.end)
         return [Splice(first, first, "- "), *(Splice(b.end(), b.end(), _INDENT) for b in breaks)]
+
+    def _keeps_its_frame(self, node: Node, new: Any) -> bool:
+        """Whether `node` is a list or a mapping that is to become `new` item by item."""
+        if node.alias_of or not isinstance(new, dict | list) or type(new) is not type(node.value):
+            return False
+        if node.is_block:
+            # With nothing left in it, it reads as no value, which will do for a list of entries.
+            return bool(new) or _are_entries(node.value)
+        return bool(node.children and new) or "#" in self._text[node.start : node.end]
 
     def _mapping(self, node: Node, new: dict[str, Any]) -> Iterator[Splice]:
         own = {key.value for key, _ in node.pairs}
@@ -77,22 +91,39 @@ class Splicer:
             yield from self._block(node, node.children[0].start, gone, lines)
         else:
             spans = [(key.start, item.end) for key, item in node.pairs]
-            yield from self._flow(spans, gone, [pair(*each) for each in added.items()])
+            yield from self._flow(node, spans, gone, [pair(*each) for each in added.items()])
 
     def _value(
         self, parent: Node, key: Node, node: Node, new: Any, whole: bool = False
     ) -> Iterator[Splice]:
-        if not whole and (node.value == new or _keeps_its_frame(node, new)):
+        if not whole and (node.value == new or self._keeps_its_frame(node, new)):
             yield from self.changes(node, new)
             return
-        after_colon = self._text.index(":", key.end) + 1
-        if parent.is_block and not node.value and _are_entries(new):
-            yield Splice(after_colon, max(after_colon, node.end))
+        after_colon = self._match(COLON, key.end).end()
+        is_bare = "#" not in self._text[after_colon : node.end]
+        if parent.is_block and not node.value and _are_entries(new) and is_bare:
+            yield Splice(after_colon, node.end)
             yield self._lines_after(node.end, key.start, _pair_lines(key.value, new)[1:])
-        elif node.is_block or node.start == node.end:
-            yield Splice(after_colon, max(after_colon, node.end), f" {inline(new)}")
+        elif node.is_block:
+            yield Splice(after_colon, after_colon, f" {inline(new)}")
+            yield from self._emptied(node)
         else:
-            yield Splice(node.start, node.end, inline(new))
+            yield self._replaced(node, new)
+
+    def _replaced(self, node: Node, new: Any) -> Splice:
+        gap = " " if node.start == node.end else ""
+        comment = _TEXT_BLOCK_COMMENT.match(self._text, node.start)
+        return Splice(node.start, node.end, gap + inline(new) + (comment[1] if comment else ""))
+
+    def _emptied(self, node: Node) -> Iterator[Splice]:
+        """Remove all of a block but the comments between its lines."""
+        if isinstance(node.value, list):
+            spans = [(self._dash(item), item.end) for item in node.children]
+        else:
+            spans = [(key.start, item.end) for key, item in node.pairs]
+        if node.start < spans[0][0]:
+            yield Splice(*self._match(_TAGS_AND_ANCHOR, node.start).span())
+        yield from self._block(node, node.start, spans, [])
 
     def _list(self, node: Node, new: list[Any]) -> Iterator[Splice]:
         waiting, gone = list(new), []
@@ -103,7 +134,8 @@ class Splicer:
                 yield from self.changes(item, waiting.pop(0))
         if not node.is_block:
             spans = [(item.start, item.end) for item in node.children]
-            yield from self._flow(spans, [(i.start, i.end) for i in gone], map(inline, waiting))
+            gone_spans = [(item.start, item.end) for item in gone]
+            yield from self._flow(node, spans, gone_spans, map(inline, waiting))
             return
         last = node.children[-1]
         lines = [
@@ -125,19 +157,30 @@ class Splicer:
         if lines:
             yield self._lines_after(node.end, aligned_with, lines)
 
-    def _flow(self, spans: list[Span], gone: list[Span], added: Iterable[str]) -> Iterator[Splice]:
-        kept = [span for span in spans if span not in gone]
+    def _flow(
+        self, node: Node, spans: list[Span], gone: list[Span], added: Iterable[str]
+    ) -> Iterator[Splice]:
+        kept = sorted(set(spans) - set(gone))
         if not kept:
-            yield Splice(spans[0][0], spans[-1][1], ", ".join(added))
-            return
-        if more := "".join(f", {text}" for text in added):
+            first = spans[0][0] if spans else node.end - 1
+            yield Splice(first, first, ", ".join(added))
+        elif more := "".join(f", {text}" for text in added):
             yield Splice(kept[-1][1], kept[-1][1], more)
         for start, end in gone:
-            yield Splice(start, end)
-            # The last item has no comma of its own, so the one before it goes.
-            comma = _COMMA.match(self._text, end) or _COMMA.match(self._text, kept[-1][1])
-            assert comma
-            yield Splice(*comma.span(1))
+            line_start, line_end = self._line_start(start), self._line_end(end)
+            beside = self._text[line_start:start] + self._text[end:line_end].strip(", ")
+            is_alone = kept and not beside.strip()
+            yield Splice(line_start - 1, line_end) if is_alone else Splice(start, end)
+            if comma := _COMMA.match(self._text, end):
+                yield Splice(*comma.span(1))
+            elif kept:
+                # The last item has no comma of its own, so the one before it goes.
+                yield Splice(*self._match(_COMMA, kept[-1][1]).span(1))
+
+    def _match(self, pattern: re.Pattern[str], position: int) -> re.Match[str]:
+        if match := pattern.match(self._text, position):
+            return match
+        raise UneditableError
 
     def _lines_after(self, position: int, aligned_with: int, lines: Iterable[str]) -> Splice:
         indent = " " * (aligned_with - self._line_start(aligned_with))
@@ -160,14 +203,6 @@ class Splicer:
     def _line_end(self, position: int) -> int:
         end = self._text.find("\n", position)
         return end if end >= 0 else len(self._text)
-
-
-def _keeps_its_frame(node: Node, new: Any) -> bool:
-    """Whether `node` is a list or a mapping that can become `new` item by item."""
-    if not node.children or type(new) is not type(node.value):
-        return False
-    # A block with nothing left in it reads as no value, which will do for a list of entries.
-    return bool(new) or (node.is_block and _are_entries(node.value))
 
 
 def _are_entries(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """A remote edit from the file to a validated config. Every call here blocks."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ from chiplight.buses import BusError
 from chiplight.config import Config, ConfigError, Problem, parse_config
 from chiplight.config.editing import Editable, Patch
 from chiplight.config.problems import KeyPath, dotted
-from chiplight.config.rewrite import UneditableError, rewrite
+from chiplight.config.rewrite import rewrite
+from chiplight.config.splices import UneditableError
 from chiplight.runtime.config_file import ConfigFile
 from chiplight.runtime.host import check_pins, offered_nodes
 from chiplight.runtime.requests import DetailedInvalid, Json
@@ -115,15 +117,20 @@ def _by_id(problem: Problem, lists: dict[str, dict[str, Any]]) -> KeyPath:
     match problem.path:
         case (str(name), int(index), *rest) if name in lists:
             return (name, list(lists[name])[index], *rest)
+        case (str(name), *rest) if len(lists.get(name, ())) == 1:  # a lone entry, with no dash
+            return (name, *lists[name], *rest)
     return problem.path
 
 
 def _device_key(config: Config, message: str) -> KeyPath:
     """The key whose device the message names first; of several chips on it, the last."""
     places = {
-        message.find(str(value)): ("chips", chip.id, key)
+        (found.start(), -len(name)): ("chips", chip.id, key)
         for chip in config.chips.values()
         for key, value in chip.settings.items()
-        if (value == chip.device or key in chip.pins) and str(value) in message
+        if value == chip.device or key in chip.pins
+        # Where a pin's whole chip is missing, the message names only that.
+        for name in filter(None, (str(value), getattr(value, "chip", None)))
+        if (found := re.search(rf"{re.escape(name)}(?!\w)", message))
     }
     return places[min(places)] if places else ()

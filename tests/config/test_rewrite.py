@@ -1,0 +1,160 @@
+"""What an edit leaves in the file, to the letter, and what an editor is shown."""
+
+import pytest
+import voluptuous as vol
+
+from chiplight.config import parse_config
+from chiplight.config.editing import HIDDEN, Editable
+from chiplight.config.rewrite import rewrite
+from chiplight.config.splices import UneditableError
+
+CHIPS = """\
+chips:
+  - {id: c, type: BD18377EFV-M, spi: /dev/spidev0.0, rext_kohm: 30k}
+  - {id: lcd, type: BU9795AKV-E2, spi: /dev/spidev0.1}
+"""
+NEW = {"b": {"channels": ["c.d1"]}}
+
+
+@pytest.fixture
+def editable(tmp_path):
+    (tmp_path / "secrets.yaml").write_text("{label: Hidden, pin: c.d0}")
+    return lambda text: Editable(text, parse_config(text, tmp_path / "c.yaml"))
+
+
+@pytest.fixture
+def edit(editable):
+    def edit(text, **patch):
+        lists = editable(text).patched(patch)
+        return rewrite(text, {name: list(entries.values()) for name, entries in lists.items()})
+
+    return edit
+
+
+@pytest.mark.parametrize(
+    ("before", "patch", "after"),
+    [
+        ("", NEW, "lights:\n  - id: b\n    channels: [c.d1]\n"),
+        ("lights: []  # x\n", NEW, "lights:  # x\n  - id: b\n    channels: [c.d1]\n"),
+        (
+            "lights:  # x\n# y\neffects:\n",
+            NEW,
+            "lights:  # x\n  - id: b\n    channels: [c.d1]\n# y\neffects:\n",
+        ),
+        ("lights: [  # x\n ]\n", NEW, "lights: [  # x\n {id: b, channels: [c.d1]}]\n"),
+        (
+            "lights:\n- {id: a, channels: c.d0}  # x\n",
+            NEW,
+            "lights:\n- {id: a, channels: c.d0}  # x\n- {id: b, channels: [c.d1]}\n",
+        ),
+        (
+            "lights:\n  id: a\n  channels: c.d0\n",
+            NEW,
+            "lights:\n  - id: a\n    channels: c.d0\n  - id: b\n    channels: [c.d1]\n",
+        ),
+        (
+            "lights:\n  # x\n  - id: a  # gone\n    channels: c.d0\n",
+            {"a": None},
+            "lights:\n  # x\n",
+        ),
+        (
+            "lights: [\n  {id: a, channels: c.d0},\n  {id: b, channels: c.d1},  # x\n]\n",
+            {"a": None},
+            "lights: [\n  {id: b, channels: c.d1},  # x\n]\n",
+        ),
+        (
+            "lights:\n- {id: a, channels: c.d0, # x\n   gamma: 2}\n",
+            {"a": {"gamma": None}},
+            "lights:\n- {id: a, channels: c.d0 # x\n   }\n",
+        ),
+        (
+            "lights:\n- id: a\n  name: >- # x\n    Old\n  channels: c.d0\n",
+            {"a": {"name": "New"}},
+            "lights:\n- id: a\n  name: New # x\n  channels: c.d0\n",
+        ),
+        (
+            "lights:\n- id: a\n  channels: # x\n    - c.d0\n    - c.d1\n",
+            {"a": {"channels": "c.d2"}},
+            "lights:\n- id: a\n  channels: c.d2 # x\n",
+        ),
+        (
+            "lights:\n- {id: a, name: &n Old, channels: c.d0}\nname: *n\n",
+            {"a": {"name": "New"}},
+            "lights:\n- {id: a, name: New, channels: c.d0}\nname: Old\n",
+        ),
+        (
+            "lights:\n- {id: a, name: !secret label, channels: !secret pin}\n",
+            {"a": {"name": HIDDEN, "channels": [HIDDEN, "c.d1"]}},
+            "lights:\n- {id: a, name: !secret label, channels: [!secret pin, c.d1]}\n",
+        ),
+    ],
+)
+def test_the_text_after_an_edit(edit, before, patch, after):
+    assert edit(CHIPS + before, lights=patch) == CHIPS + after
+
+
+def test_values_are_shown_in_one_form_and_stay_as_typed_when_sent_back(editable, edit):
+    text = CHIPS + (
+        "lights: {id: a, name: !secret label, channels: C.D0, transition: 300ms, dimmable: Yes}\n"
+        "displays: {id: d, chip: lcd, glass: AFED_BGCP, follow: a/b}\n"
+    )
+    shown = editable(text).shown
+    assert shown == {
+        "chips": {
+            "c": {"type": "bd18377", "spi": "/dev/spidev0.0", "rext_kohm": 30},
+            "lcd": {"type": "bu9795", "spi": "/dev/spidev0.1", "variant": "akv"},
+        },
+        "lights": {
+            "a": {"name": HIDDEN, "channels": ["c.d0"], "transition": 0.3, "dimmable": True}
+        },
+        "displays": {
+            "d": {"chip": "lcd", "glass": {"preset": "afed_bgcp"}, "follow": {"topic": "a/b"}}
+        },
+        "effects": {},
+    }
+    assert edit(text, **shown) == text
+
+
+def test_a_variant_can_change_though_the_part_number_names_it(edit):
+    text = edit(CHIPS, chips={"lcd": {"type": "bu9795", "variant": "afv"}})
+    assert text.endswith("{id: lcd, type: bu9795, spi: /dev/spidev0.1, variant: afv}\n")
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["!secret label", "!env HOME", "*a", "&a b", "a # b", "a}, {id: x", "a: b", "- a", "'", " a "],
+)
+def test_text_from_an_editor_stays_text(edit, tmp_path, name):
+    text = edit(CHIPS, chips={"c": {"name": name}})
+    assert parse_config(text, tmp_path / "c.yaml").chip_name("c") == name
+
+
+def test_a_line_break_adds_no_key(edit):
+    text = edit(CHIPS, lights={"a": {"name": "a\nremote_config: true"}})
+    assert text == CHIPS + 'lights:\n  - id: a\n    name: "a\\u000aremote_config: true"\n'
+
+
+@pytest.mark.parametrize(
+    ("change", "path", "words"),
+    [
+        ({"b": None}, ["b"], "no such entry"),
+        ({"a": "text"}, ["a"], "expected keys"),
+        ({"a": {"id": "b"}}, ["a", "id"], "cannot change"),
+        ({"a": {"gamma": HIDDEN}}, ["a", "gamma"], "no secret stands here"),
+        ({"b": {"name": HIDDEN}}, ["b", "name"], "no secret stands here"),
+        ({"a": {"channels": [None]}}, ["a", "channels", 0], "cannot hold null"),
+        ({"a": {"<<": {"gamma": 2}}}, ["a", "<<"], "cannot be a key"),
+    ],
+)
+def test_a_patch_that_means_nothing_is_refused(edit, change, path, words):
+    with pytest.raises(vol.Invalid, match=words) as refused:
+        edit(CHIPS + "lights: {id: a, name: !secret label, channels: c.d0}", lights=change)
+    assert refused.value.path == ["lights", *path]
+
+
+def test_a_layout_that_cannot_be_edited_safely_is_refused(edit):
+    with pytest.raises(UneditableError):
+        edit(
+            CHIPS + "lights:\n- id: a\n  channels: c.d0\n  ? balance\n",
+            lights={"a": {"balance": {"red": 1}}},
+        )
