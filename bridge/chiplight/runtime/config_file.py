@@ -3,6 +3,7 @@
 import errno
 import hmac
 import os
+from contextlib import ExitStack
 from itertools import product
 from pathlib import Path
 
@@ -23,41 +24,42 @@ class ConfigFile:
 
     def __init__(self, file: Path) -> None:
         self._file = file
-        # Bytes first: if the file changes in between, `commit` sees that they are stale.
+        # Bytes first: if the file changes in between, `replace` sees that they are stale.
         self._raw = self._read()
         self.text = read_text(file)
         self.revision = _revision(self._raw)
-        self._drafts: list[Draft] = []
 
-    def prepare(self, text: str) -> str:
-        """Put `text` and a backup on the disk, and replace nothing yet. Returns its revision."""
+    def replace(self, text: str) -> str:
+        """Put `text` in the file, and the old content in a backup. Returns the new revision.
+
+        `OSError` and `ChangedError` leave the file as it is.
+        """
         content = self._encoded(text)
         target = self._file.resolve()  # a link stays a link
         if len(content) > MOST_BYTES:
             raise OSError(errno.EFBIG, "it would be larger than 1 MiB")
         if not os.access(target, os.W_OK):
             raise OSError(errno.EACCES, "it is read-only")
-        try:
-            backup = target.with_name(f"{target.name}.bak")
-            self._drafts.append(Draft(backup, self._raw, like=target))
-            self._drafts.append(Draft(target, content, like=target))
-        except OSError:
-            self.discard()
-            raise
+        with ExitStack() as leftovers:
+            backup = Draft(target.with_name(f"{target.name}.bak"), self._raw, like=target)
+            leftovers.callback(backup.discard)
+            draft = Draft(target, content, like=target)
+            leftovers.callback(draft.discard)
+            # Each step may take a slow card seconds, in which an editor may save.
+            self._check_unchanged()
+            backup.commit()
+            self._check_unchanged()
+            draft.commit()
         return _revision(content)
 
-    def commit(self) -> None:
-        try:
-            if self._read() != self._raw:
-                raise ChangedError
-            for draft in self._drafts:
-                draft.commit()
-        finally:
-            self.discard()
+    def revert(self) -> None:
+        """Undo `replace`."""
+        target = self._file.resolve()
+        Draft(target, self._raw, like=target).commit()
 
-    def discard(self) -> None:
-        while self._drafts:
-            self._drafts.pop().discard()
+    def _check_unchanged(self) -> None:
+        if self._read() != self._raw:
+            raise ChangedError
 
     def _read(self) -> bytes:
         try:

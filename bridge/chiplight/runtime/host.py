@@ -3,6 +3,9 @@
 from collections.abc import Hashable
 from pathlib import Path
 
+import voluptuous as vol
+
+from chiplight import fields
 from chiplight.buses import GpioLine, PwmChannel
 from chiplight.config import Config, ConfigError, Problem
 
@@ -26,12 +29,20 @@ def offered_nodes(simulated: bool) -> dict[str, list[str]]:
         "spi": list(nodes.spi),
         "i2c": list(nodes.i2c),
         "gpio": [
-            name if name.isidentifier() and names.count(name) == 1 else f"{_name(chip.path)}:{n}"
+            name if _is_usable(name) and names.count(name) == 1 else f"{_name(chip.path)}:{n}"
             for chip in nodes.gpio
             for n, name in enumerate(chip.lines)
         ],
         "pwm": [f"{_name(chip.path)}:{n}" for chip in nodes.pwm for n in range(chip.channels)],
     }
+
+
+def _is_usable(line_name: str) -> bool:
+    """Whether a config that gave this name would mean this line."""
+    try:
+        return fields.gpio_line(line_name) == GpioLine(None, line_name)
+    except vol.Invalid:
+        return False
 
 
 def _name(path: str) -> str:
@@ -62,10 +73,23 @@ def check_pins(config: Config) -> None:
 
 
 def _physical(pin: GpioLine | PwmChannel) -> Hashable:
+    try:
+        return _find(pin)
+    except OSError:
+        return pin  # opening it will say what is wrong
+
+
+def find_new_pins(config: Config, before: Config) -> None:
+    """Raise `BusError` for a pin that the board lacks. A bank opens its outputs only later."""
+    known = {pin for chip in before.chips.values() for pin in chip.pins.values()}
+    for chip in config.chips.values():
+        for pin in chip.pins.values():
+            if pin not in known:
+                _find(pin)
+
+
+def _find(pin: GpioLine | PwmChannel) -> Hashable:
     from chiplight.buses.linux.gpio import find_line
     from chiplight.buses.linux.pwm import find_pwm_chip
 
-    try:
-        return find_line(pin) if isinstance(pin, GpioLine) else (find_pwm_chip(pin), pin.channel)
-    except OSError:
-        return pin  # opening it will say what is wrong
+    return find_line(pin) if isinstance(pin, GpioLine) else (find_pwm_chip(pin), pin.channel)

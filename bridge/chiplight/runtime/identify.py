@@ -7,6 +7,7 @@ from typing import Any
 import voluptuous as vol
 
 from chiplight import fields
+from chiplight.buses import BusError
 from chiplight.lights import light_spec
 from chiplight.runtime.bridge import Bridge
 from chiplight.runtime.clock import wait
@@ -26,8 +27,11 @@ async def identify(bridge: Bridge, request: dict[str, Any]) -> dict[str, Any]:
         light_id = known(target["light"], bridge.config.lights, "light")
         bridge.lights_changed(bridge.lights.identify(light_id, bridge.clock.now()))
     else:
-        async with bridge.exclusive:
-            await _blink_channel(bridge, target["channel"])
+        try:
+            async with bridge.exclusive:
+                await _blink_channel(bridge, target["channel"])
+        except BusError as error:
+            raise vol.Invalid(str(error), ["channel"]) from None
     return target
 
 
@@ -41,7 +45,10 @@ async def _blink_channel(bridge: Bridge, reference: str) -> None:
             # A chip keeps an output off until a light gives it a limit. No real id has a capital.
             spare = replace(light_spec({"id": "spare", "channels": f"{chip_id}.{pin}"}), id="Spare")
             lights = {**config.lights, spare.id: spare}
+            checks = bridge.board.health[chip_id].checks
             await stack.enter_async_context(bridge.borrowed(replace(config, lights=lights)))
+            # An output with no LED on it is no fault.
+            bridge.board.health[chip_id].checks = checks
         stack.callback(bridge.renderer.override, {chip_id: {}})
         for level in (_LEVEL, 0.0) * _BLINKS:
             bridge.renderer.override({chip_id: {channel: level}})

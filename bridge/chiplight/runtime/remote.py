@@ -14,7 +14,7 @@ from chiplight.config import Config, ConfigError, load_config
 from chiplight.config.reader import LISTS
 from chiplight.runtime.bridge import Bridge
 from chiplight.runtime.config_file import ChangedError
-from chiplight.runtime.host import check_pins
+from chiplight.runtime.host import check_pins, find_new_pins
 from chiplight.runtime.proposal import Proposal, stale, switched_off
 from chiplight.runtime.requests import DetailedInvalid, Json
 from chiplight.runtime.workers import submit
@@ -91,20 +91,19 @@ async def _propose(bridge: Bridge, patch: Json) -> Proposal:
 
 
 async def _put_in_force(bridge: Bridge, proposal: Proposal) -> tuple[str, list[str]]:
-    """Disk, chips, then the rename: the file never holds a config that the board refused."""
-    file, before = proposal.file, bridge.config
+    """Whatever may fail comes first, since taking a config back would not bring back the state
+    of a removed light, nor what Home Assistant knew of it."""
+    file = proposal.file
     if proposal.text == file.text:
         return file.revision, bridge.apply(proposal.config)
-    revision = await _off_loop(bridge, partial(file.prepare, proposal.text))
+    if not bridge.simulation:  # which has every device that a config names
+        await _off_loop(bridge, partial(find_new_pins, proposal.config, bridge.config))
+        bridge.board._open_changed_banks(proposal.config, bridge._buses)
+    revision = await _off_loop(bridge, partial(file.replace, proposal.text))
     try:
         waiting = bridge.apply(proposal.config)
-    except BusError:
-        await _off_loop(bridge, file.discard)
-        raise
-    try:
-        await _off_loop(bridge, file.commit)
-    except (OSError, ChangedError):
-        bridge.apply(before)
+    except BusError:  # a device has gone since it opened
+        await _off_loop(bridge, file.revert)
         raise
     _log_change("Saved a remote edit of the config", waiting)
     return revision, waiting

@@ -1,0 +1,102 @@
+"""How an edit reaches the disk, and what is left when a step of that fails."""
+
+import errno
+import os
+from pathlib import Path
+
+import pytest
+
+from chiplight.buses import BusError
+from support.remote import NEW_LIGHT, RemoteBench
+
+REMOVAL = {"lights": {"coats": None}}
+
+
+@pytest.fixture
+async def remote(tmp_path):
+    """With the light lit that `REMOVAL` takes away, and its state saved."""
+    remote = await RemoteBench(tmp_path).start()
+    remote.light("coats", brightness=200)
+    remote.run(60)
+    return remote
+
+
+def before_call(monkeypatch, owner, name, number, action):
+    real, calls = getattr(owner, name), []
+
+    def call(*arguments, **options):
+        calls.append(arguments)
+        if len(calls) == number:
+            action()
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, call)
+
+
+def disk_full():
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+@pytest.mark.parametrize("number", [1, 2], ids=["backup", "file"])
+@pytest.mark.parametrize(("owner", "step"), [(os, "open"), (os, "fsync"), (Path, "replace")])
+async def test_a_disk_that_fails_leaves_the_old_config(remote, monkeypatch, owner, step, number):
+    remote.file.with_suffix(".yaml.bak").write_bytes(remote.file.read_bytes())
+    before_call(monkeypatch, owner, step, number, disk_full)
+    reply = await remote.refusal(**REMOVAL)
+    assert (reply["code"], "No space left" in reply["error"]) == ("not_saved", True)
+    assert (await remote.set(**REMOVAL))["status"] == "ok"
+
+
+async def test_a_read_only_file_is_left_alone(remote, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)  # a mode would not stop root
+    assert "read-only" in (await remote.refusal(**REMOVAL))["error"]
+
+
+async def test_a_file_is_never_made_too_large_to_read(remote, monkeypatch):
+    monkeypatch.setattr("chiplight.runtime.config_file.MOST_BYTES", remote.file.stat().st_size)
+    assert "larger than 1 MiB" in (await remote.refusal(**NEW_LIGHT))["error"]
+
+
+@pytest.mark.parametrize("sync", [1, 3], ids=["while drafting", "after the backup"])
+async def test_a_hand_edit_during_the_save_wins(remote, monkeypatch, sync):
+    by_hand, lit = remote.file.read_text() + "# mine\n", remote.lit()
+    before_call(monkeypatch, os, "fsync", sync, lambda: remote.file.write_text(by_hand))
+    assert (await remote.set(**REMOVAL))["code"] == "stale_revision"
+    assert (remote.file.read_text(), remote.lit()) == (by_hand, lit)
+    assert not list(remote.folder.glob(".*"))
+
+
+async def test_a_device_that_does_not_open_leaves_the_old_config(remote):
+    remote.bridge.simulation = None  # as on a real board, which a config does not rewire
+    reply = await remote.refusal(chips={"rgb": {"i2c": "/dev/i2c-10"}}, **REMOVAL)
+    assert (reply["code"], reply["problems"][0]["path"]) == ("hardware", ["chips", "rgb", "i2c"])
+
+
+async def test_a_device_that_goes_during_the_save_brings_the_old_file_back(remote, monkeypatch):
+    def gone():
+        raise BusError("/dev/spidev0.0 has gone")
+
+    remote.file.with_suffix(".yaml.bak").write_bytes(remote.file.read_bytes())
+    before_call(monkeypatch, remote.board, "spi", 1, gone)
+    assert (await remote.refusal(**REMOVAL))["code"] == "hardware"
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [("", "utf-8"), ("\ufeff", "utf-8"), ("\ufeff", "utf-16-le"), ("", "utf-16-be")],
+)
+async def test_the_file_keeps_its_encoding(remote, mark, encoding, ending):
+    text = f"{mark}# Küche\n{remote.file.read_text()}".replace("\n", ending)
+    remote.file.write_bytes(text.encode(encoding))
+    await remote.set(lights={"coats": {"name": "Mäntel"}})
+    assert remote.file.read_bytes() == text.replace("Coat rack", "Mäntel").encode(encoding)
+
+
+async def test_a_link_stays_a_link_and_the_mode_stays(remote):
+    real = remote.file.rename(remote.folder / "real.yaml")
+    real.chmod(0o640)
+    remote.file.symlink_to(real)
+    await remote.set(**REMOVAL)
+    assert (remote.file.is_symlink(), "coats" in real.read_text()) == (True, False)
+    assert [file.stat().st_mode & 0o777 for file in remote.folder.glob("real.*")] == [0o640] * 2
