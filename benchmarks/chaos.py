@@ -19,6 +19,7 @@ from support.mosquitto import Mosquitto, Probe
 from support.waiting import wait_for
 
 HUNG_BUS = "/dev/spidev0.0"
+MOST_EXIT_S = 2
 
 
 @contextmanager
@@ -78,7 +79,9 @@ def during_start_up_on_a_hung_bus(daemon: Daemon, broker: Mosquitto) -> None:
     wait_for(lambda: daemon.log().count(": node hall") == 2, "the second start")
 
 
-def time_exits(repeats: int) -> None:
+def time_exits(repeats: int) -> float:
+    """Returns the seconds of the slowest exit."""
+    slowest = []
     for situation in (
         with_nothing_wrong,
         during_a_self_test,
@@ -87,8 +90,9 @@ def time_exits(repeats: int) -> None:
         with_a_hung_bus_and_a_stalled_broker,
         during_start_up_on_a_hung_bus,
     ):
-        slowest = max(time_exit(situation) for _ in range(repeats))
-        print(f"SIGTERM {situation.__name__.replace('_', ' ')}: {slowest:.2f} s at most")
+        slowest.append(max(time_exit(situation) for _ in range(repeats)))
+        print(f"SIGTERM {situation.__name__.replace('_', ' ')}: {slowest[-1]:.2f} s at most")
+    return max(slowest)
 
 
 def time_exit(situation: Callable[[Daemon, Mosquitto], None]) -> float:
@@ -104,7 +108,7 @@ def time_exit(situation: Callable[[Daemon, Mosquitto], None]) -> float:
     return seconds
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=10_000, help="0 skips the chaos")
     parser.add_argument("--seed", type=int, default=1)
@@ -112,9 +116,8 @@ def main() -> None:
     options = parser.parse_args()
     if options.events:
         play(options.events, options.seed)
-    if options.exits:
-        time_exits(options.exits)
+    return int(options.exits > 0 and time_exits(options.exits) > MOST_EXIT_S)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
