@@ -5,15 +5,10 @@ import shutil
 import pytest
 
 from support.bench import BOARD
-from support.command import chiplight, on_board
+from support.command import I2C_ONLY, chiplight, on_board
 from support.daemon import ROOT, Daemon
 from support.manual import examples
 from support.mosquitto import Mosquitto, Probe
-
-I2C_ONLY = """
-chips: {id: rgb, type: an30259c, i2c: /dev/i2c-1}
-lights: {id: status, channels: rgb.led1}
-"""
 
 
 def lines(done, verdict):
@@ -126,8 +121,29 @@ def test_an_i2c_bridge_without_its_broker_is_left_alone(board, broker, command):
     done = on_board(board, command)
     assert done.returncode == 1
     assert "check that it runs" in done.stdout
-    assert "/dev/i2c-1 is in use by another chiplight" in done.stdout + done.stderr
+    assert "0x30 on /dev/i2c-1 is held by another program" in done.stdout + done.stderr
     assert others == []
+
+
+def test_a_chip_beside_another_bridges_on_one_adapter_is_checked(board, broker):
+    chip = "  - {id: %s, type: an30259c, i2c: /dev/i2c-1, address: %s}\n"
+    board.configure("chips:\n" + chip % ("rgb", "0x30") + chip % ("other", "0x31"))
+    board.configure(I2C_ONLY, rewire=False)
+    board.start()
+    file = board.folder / "other.yaml"
+    mqtt = f"mqtt: {{host: {broker.host}, port: {broker.port}}}"
+    file.write_text(f"node: other\nstate_dir: other\n{mqtt}\nchips:\n" + chip % ("other", "0x31"))
+    done = chiplight("doctor", "-c", file, env=board.shim.env)
+    assert (done.returncode, lines(done, "ok")[-1]) == (0, "Chip other: the AN30259C answers")
+
+
+@pytest.mark.parametrize("command", ["doctor", "selftest"])
+def test_a_pin_under_two_names_is_refused_as_by_run(board, command):
+    lcd = "  - {id: lcd%d, type: bu9795, spi: /dev/spidev0.%d, inhb_gpio: '%s'}\n"
+    board.configure("chips:\n" + lcd % (0, 0, "GPIO22") + lcd % (1, 1, "gpiochip0:22"))
+    done = on_board(board, command)
+    assert done.returncode == 2
+    assert "gpiochip0:22 is the same pin as GPIO22" in done.stderr
 
 
 def test_silent_chips_and_a_wrong_chain_length(board):

@@ -1,5 +1,6 @@
 """What all commands share, and `check` and `run` as a process."""
 
+import ast
 import errno
 import os
 import re
@@ -13,7 +14,7 @@ from chiplight import __version__
 from chiplight.cli.arguments import parser
 from support.command import chiplight, on_board
 from support.daemon import CHIPLIGHT
-from support.manual import EXAMPLE_CONFIG, page
+from support.manual import CHECKOUT, EXAMPLE_CONFIG, page
 
 (SUBPARSERS,) = [action.choices for action in parser()._actions if action.dest == "command"]
 
@@ -49,6 +50,27 @@ def test_the_manual_has_every_command_and_flag():
         flags = {flag for action in command._actions for flag in action.option_strings} - common
         assert section, name
         assert [flag for flag in flags if f"`{flag}" not in section] == [], name
+
+
+def test_troubleshooting_quotes_real_messages():
+    sources = (file.read_text("utf-8") for file in CHECKOUT.glob("bridge/chiplight/**/*.py"))
+    nodes = (node for source in sources for node in ast.walk(ast.parse(source)))
+    texts = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    cells = re.findall(r"^\| (`.*?`) \|", page("troubleshooting.md"), re.MULTILINE)
+    messages = re.findall(r"`(.*?)`", "".join(cells))
+    assert messages
+    assert [message for message in messages if message not in texts] == []
+
+
+def test_run_loads_no_other_command_and_nothing_optional(board):
+    board.env = {"PYTHONVERBOSE": "1"}
+    board.start()
+    loaded = set(re.findall(r"^import '(.*?)'", board.log(), re.MULTILINE))
+    ours = {name.split(".")[2] for name in loaded if name.startswith("chiplight.cli.")}
+    assert "run" in ours
+    assert ours.isdisjoint({name.replace("-", "_") for name in SUBPARSERS} - {"run"})
+    optional = {"aiohttp", "amqtt", "chiplight.web", "chiplight.sim", "chiplight.buses.trace"}
+    assert loaded & optional == set()
 
 
 def test_check_lists_what_would_be_made_and_touches_nothing(board, broker):

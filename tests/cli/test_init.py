@@ -79,6 +79,22 @@ def test_any_login_reads_back_as_typed(password, username):
     assert config.name == "No: #1 "
 
 
+@pytest.mark.parametrize("asked", [False, True])
+@pytest.mark.parametrize(
+    ("typed", "address"),
+    [("a.invalid:88", ("a.invalid", 88)), ("[::1]:88", ("::1", 88)), ("::1", ("::1", 1883))],
+)
+def test_a_host_may_come_with_its_port(folder, asked, typed, address):
+    flags = [] if asked else ["--host", typed]
+    assert init("--no-login-test", *flags, typed=f"a:0\n{typed}" + "\n" * 9) == 0
+    assert (written().mqtt.host, written().mqtt.port) == address
+
+
+def test_a_missing_bus_points_to_simulation(folder, capsys):
+    assert init(*UNTESTED, "--chip", "an30259c", "--set", "i2c=/dev/i2c-77") == 0
+    assert "/dev/i2c-77 does not exist yet. Until it does" in capsys.readouterr().out
+
+
 def test_the_commented_examples_are_valid(folder):
     assert init(*UNTESTED) == 0
     config = written()
@@ -107,6 +123,8 @@ def test_the_first_light_spares_a_common_led(folder, chip, keys, milliamps):
     ("flags", "words"),
     [
         (["--port", "0"], "mqtt.port: '0' is out of range"),
+        (["--host", "broker.invalid:0"], "mqtt.port: '0' is out of range"),
+        (["--host", "broker.invalid:1", "--port", "2"], "--host has another port"),
         (["--node", "Hall"], "node: 'Hall' cannot be an id"),
         (["--name", "\udcff"], "name: the text holds half of a surrogate pair"),
         (["--key", "a.pem"], "a key needs its certificate"),

@@ -123,3 +123,8 @@ def test_a_new_user_gets_from_init_to_a_lit_led(from_wheel, home, board, broker,
         probe.publish(ROOT + "light/first/set", "ON")
         board.wait_ma("rgb.led1", 12.75)
     assert (home / ".local/state/chiplight/hall.json").exists()
+
+    # This install has no extras.
+    config = home / "chiplight.yaml"
+    config.write_text(config.read_text().replace("web: false", "web: true"))
+    assert "FAIL  Config: the live page needs aiohttp" in chiplight("doctor", **user).stdout

@@ -3,7 +3,7 @@ import subprocess
 import threading
 
 from support.bench import BOARD
-from support.command import on_board
+from support.command import I2C_ONLY, on_board
 from support.daemon import CHIPLIGHT, ROOT
 
 
@@ -72,6 +72,13 @@ def test_simulate_leaves_the_real_bridge_out(board, probe):
     board.board.inject("near", "open", "d1")
     assert on_board(board, "selftest", "--simulate").returncode == 0
     assert probe.history(ROOT + "request/#") == []
+
+
+def test_outputs_that_no_chip_can_judge_are_not_called_passed(board):
+    board.configure(I2C_ONLY)
+    done = on_board(board, "selftest")
+    assert (done.returncode, results(done)) == (0, {"rgb.led1": ("status", "unchecked")})
+    assert "No LED could be judged: 0 ok, 1 unchecked." in done.stdout
 
 
 def test_nothing_to_test_is_no_pass(board):

@@ -126,8 +126,9 @@ def test_chips_that_come_later_can_have_any_bus(printed, text, flags):
 
 def environment_at(folder):
     venv.create(folder, symlinks=True)
-    site = folder / Path(sysconfig.get_path("purelib")).relative_to(sys.prefix)
-    (site / "ours.pth").write_text(f"import site; site.addsitedir({sysconfig.get_path('purelib')!r})")
+    ours = sysconfig.get_path("purelib")
+    site = folder / Path(ours).relative_to(sys.prefix)
+    (site / "ours.pth").write_text(f"import site; site.addsitedir({ours!r})")
     return [folder / "bin/python", "-m", "chiplight"]
 
 

@@ -5,6 +5,11 @@ import subprocess
 
 from support.daemon import CHIPLIGHT
 
+I2C_ONLY = """
+chips: {id: rgb, type: an30259c, i2c: /dev/i2c-1}
+lights: {id: status, channels: rgb.led1}
+"""
+
 
 def chiplight(*arguments, env=None, typed="", program=CHIPLIGHT, **options):
     """Run it to its end, with `typed` as its input. No user may ever see a traceback."""

@@ -106,7 +106,7 @@ def _add_simulate(command: argparse.ArgumentParser) -> None:
 
 def _add_init(init: argparse.ArgumentParser) -> None:
     add = init.add_argument_group("the broker").add_argument
-    add("--host", help="its name or address; with this, init asks nothing but a password")
+    add("--host", help="HOST or HOST:PORT; with this, init asks nothing but a password")
     add("--port", help="default: 1883, or 8883 with TLS")
     add("--username", help="the password is $CHIPLIGHT_PASSWORD, or is asked for")
     add("--password-stdin", action="store_true", help="read the password from standard input")

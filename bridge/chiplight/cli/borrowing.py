@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from chiplight.buses import Buses
 from chiplight.cli.failure import CommandError
-from chiplight.cli.installed import STATE_FOLDER, root_of, under
+from chiplight.cli.service.installed import STATE_FOLDER, root_of, under
 from chiplight.config import Config
 from chiplight.runtime.board import open_bank
 from chiplight.runtime.bridge import Bridge

@@ -5,23 +5,25 @@ import os
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
+from importlib.util import find_spec
 from itertools import chain
 from typing import Any, NamedTuple
 
 from chiplight.buses import BusError, BusTaken, GpioLine
 from chiplight.buses.linux.gpio import find_line
 from chiplight.chips.contract import Chip, Sense
-from chiplight.cli import installed
 from chiplight.cli.borrowing import borrow, claim, state_name
 from chiplight.cli.broker import BrokerError, Visit, not_in_sight, visit
 from chiplight.cli.failure import EXIT_FAILED, CommandError
-from chiplight.cli.grants import not_granted
 from chiplight.cli.hardware import open_buses
-from chiplight.config import Config, load_config
+from chiplight.cli.service import installed
+from chiplight.cli.service.grants import not_granted
+from chiplight.config import Config
 from chiplight.mqtt.topics import Topics
 from chiplight.runtime.bridge import POLL_S, Bridge
 from chiplight.runtime.clock import wait
 from chiplight.runtime.port import HUNG_AFTER_TICKS
+from chiplight.runtime.remote import load_for_board
 
 OK, NOTE, FAIL = "ok", "note", "FAIL"
 
@@ -51,7 +53,7 @@ class _Health(NamedTuple):
 
 
 def main(options: argparse.Namespace) -> int:
-    config = load_config(options.config)
+    config = load_for_board(options.config, options.simulate)
     verdicts: Counter[str] = Counter()
     for verdict, text in chain(_files(config), _broker_and_board(config, options.simulate)):
         verdicts[verdict] += 1
@@ -68,6 +70,9 @@ def _files(config: Config) -> Iterator[Finding]:
     yield from (Finding(NOTE, f"Config: {note}") for note in config.notes)
     if not config.chips:
         yield Finding(NOTE, "Config: it has no chips yet")
+    if config.web and not find_spec("aiohttp"):
+        remedy = "install chiplight with its extra, as 'chiplight[web]', or remove the key 'web'"
+        yield Finding(FAIL, f"Config: the live page needs aiohttp; {remedy}")
     root = installed.root_of(config.file)
     unit = installed.under(root, installed.UNIT_FILE) if root else None
     if not unit or not unit.is_file():
@@ -116,16 +121,11 @@ def _running_bridge(config: Config, broker: Visit) -> _Health | None:
 
 
 def _board(config: Config, simulate: bool, running: _Health | None) -> Iterator[Finding]:
-    buses, _ = open_buses(config, simulate, alone=True)
+    buses, _ = open_buses(config, simulate)
     errors = claim(config, buses)
-    taken = [device for device, error in errors.items() if isinstance(error, BusTaken)]
+    taken = any(isinstance(error, BusTaken) for error in errors.values())
     for device in config.banks:
-        if device not in errors:
-            yield Finding(OK, f"Bus: {device} {'is simulated' if simulate else 'opens'}")
-        elif running and device in taken:
-            yield Finding(OK, f"Bus: {device} is held by the running bridge")
-        else:
-            yield Finding(FAIL, f"Bus: {errors[device]}")
+        yield _bus(device, errors.get(device), simulate, running)
     if not simulate:
         yield from _missing_pins(config, errors)
     if running and taken:
@@ -145,6 +145,14 @@ def _board(config: Config, simulate: bool, running: _Health | None) -> Iterator[
             yield from _chips(config, borrow(config, buses, simulate, _examine))
         except CommandError as error:
             yield Finding(FAIL, f"Chips: {error}")
+
+
+def _bus(device: str, error: OSError | None, simulate: bool, running: _Health | None) -> Finding:
+    if not error:
+        return Finding(OK, f"Bus: {device} {'is simulated' if simulate else 'opens'}")
+    if running and isinstance(error, BusTaken):
+        return Finding(OK, f"Bus: {device} is held by the running bridge")
+    return Finding(FAIL, f"Bus: {error}")
 
 
 def _missing_pins(config: Config, failed_devices: Collection[str]) -> Iterator[Finding]:

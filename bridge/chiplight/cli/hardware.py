@@ -4,29 +4,25 @@ import logging
 from typing import TYPE_CHECKING
 
 from chiplight.buses import Buses
-from chiplight.buses.trace import TracedBuses
 from chiplight.config import Config
 
 if TYPE_CHECKING:
     from chiplight.sim import SimBoard
 
 
-def open_buses(
-    config: Config, simulate: bool, alone: bool = False
-) -> "tuple[Buses, SimBoard | None]":
-    """They stay open until the process ends, since a hung one could not be closed.
-
-    With `alone`, an I2C adapter that a bridge uses raises `BusTaken`, as an SPI device always does.
-    """
+def open_buses(config: Config, simulate: bool) -> "tuple[Buses, SimBoard | None]":
+    """They stay open until the process ends, since a hung one could not be closed."""
     buses: Buses
     if simulate:
         from chiplight.sim import SimBoard
 
         buses = simulation = SimBoard([chip.settings for chip in config.chips.values()])
     else:
-        from chiplight.cli.claims import ClaimingBuses
+        from chiplight.buses.linux import LinuxBuses
 
-        buses, simulation = ClaimingBuses(alone), None
+        buses, simulation = LinuxBuses(), None
     if logging.getLogger("chiplight").isEnabledFor(logging.DEBUG):
+        from chiplight.buses.trace import TracedBuses
+
         buses = TracedBuses(buses)
     return buses, simulation

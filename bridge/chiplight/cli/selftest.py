@@ -11,8 +11,9 @@ from chiplight.cli.borrowing import borrow, claim
 from chiplight.cli.broker import BrokerError, Visit, not_in_sight, visit
 from chiplight.cli.failure import EXIT_FAILED, CommandError
 from chiplight.cli.hardware import open_buses
-from chiplight.config import Config, load_config
+from chiplight.config import Config
 from chiplight.mqtt.topics import Topics
+from chiplight.runtime.remote import load_for_board
 from chiplight.runtime.selftest import problems, self_test
 
 _Report = dict[str, Any]
@@ -23,7 +24,7 @@ _HEADINGS = ("CHIP", "PIN", "LIGHT", "RESULT")
 
 
 def main(options: argparse.Namespace) -> int:
-    config = load_config(options.config)
+    config = load_for_board(options.config, options.simulate)
     report = None if options.simulate else _from_running_bridge(config)
     report = report or _from_the_chips(config, options.simulate)
     results = [pin["result"] for chip in report["chips"].values() for pin in chip["pins"].values()]
@@ -34,7 +35,8 @@ def main(options: argparse.Namespace) -> int:
         print("FAILED", *problems(report), sep="\n  ")
         return EXIT_FAILED
     unchecked = results.count("unchecked")
-    print(f"Passed: {results.count('ok')} ok, {unchecked} unchecked.")
+    verdict = "Passed" if "ok" in results else "No LED could be judged"
+    print(f"{verdict}: {results.count('ok')} ok, {unchecked} unchecked.")
     if unchecked:
         print("An unchecked output is on a chip that cannot tell. It lit briefly, for your eyes.")
     return 0
@@ -76,7 +78,7 @@ def _ask(broker: Visit, topics: Topics) -> _Report:
 
 
 def _from_the_chips(config: Config, simulate: bool) -> _Report:
-    buses, _ = open_buses(config, simulate, alone=True)
+    buses, _ = open_buses(config, simulate)
     if errors := list(claim(config, buses).values()):
         lines = list(map(str, errors))
         if any(isinstance(error, BusTaken) for error in errors):

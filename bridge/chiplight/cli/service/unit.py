@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from chiplight.cli.failure import EXIT_INVALID, CommandError
-from chiplight.cli.grants import Grants
-from chiplight.cli.installed import CONFIG_FILE, CONFIG_FOLDER, ENVIRONMENT_FILE, NAME
-from chiplight.cli.relocation import Relocation
+from chiplight.cli.service.grants import Grants
+from chiplight.cli.service.installed import CONFIG_FILE, CONFIG_FOLDER, ENVIRONMENT_FILE, NAME
+from chiplight.cli.service.relocation import Relocation
 from chiplight.config import Config
 
 HEADER = "# Written by `chiplight service`, which replaces it."

@@ -11,16 +11,17 @@ from pathlib import Path
 import voluptuous as vol
 
 from chiplight import fields
-from chiplight.cli import init_dialogue as dialogue
 from chiplight.cli.broker import BrokerError, visit
 from chiplight.cli.failure import EXIT_INVALID, CommandError
-from chiplight.cli.init_draft import (
+from chiplight.cli.init import dialogue
+from chiplight.cli.init.draft import (
     BUSES,
     Draft,
     first_limit_ma,
     leds_of,
     light_pins,
     new_chip,
+    split_address,
 )
 from chiplight.cli.new_files import new_files
 from chiplight.cli.prompts import ask_password, at_terminal, say
@@ -51,7 +52,8 @@ def main(options: argparse.Namespace) -> int:
     except EOFError:
         remedy = "Give the password there." if options.host else "To be asked nothing, give --host."
         raise CommandError(f"The input ended. {_NOTHING} {remedy}") from None
-    print(f"Wrote {file}" + (f", and its password to {SECRETS_FILE}." if config.mqtt.password else "."))
+    secret = f", and its password to {SECRETS_FILE}" if config.mqtt.password else ""
+    print(f"Wrote {file}{secret}.")
     _tell_what_is_next(config)
     return 0
 
@@ -70,6 +72,10 @@ def _from_flags(options: argparse.Namespace) -> Draft:
     given = {key: value for key, value in vars(options).items() if value is not None}
     draft = Draft(given.get("node", default_node()), options.name, options.remote_config)
     draft.mqtt = {key: given[key] for key in ("host", "port", "username") if key in given}
+    if options.host is not None:
+        draft.mqtt["host"], port = split_address(options.host)
+        if port and draft.mqtt.setdefault("port", port) != port:
+            raise vol.Invalid("--host has another port; give only one", ["--port"])
     if (tls := {key: given[key] for key in ("ca", "cert", "key") if key in given}) or options.tls:
         draft.mqtt["tls"] = tls
     if options.password_stdin and not (options.host and options.username):
@@ -189,3 +195,6 @@ def _tell_what_is_next(config: Config) -> None:
     width = max(map(len, steps)) + len(flag)
     for command, purpose in steps.items():
         print(f"  chiplight {command + flag:<{width}}  {purpose}")
+    for device in config.banks:
+        if not Path(device).exists():
+            print(f"{device} does not exist yet. Until it does, doctor and run take --simulate.")

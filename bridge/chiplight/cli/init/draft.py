@@ -26,6 +26,7 @@ LIGHT_ID = "first"
 _BRIDGE = fields.Section(schema.BRIDGE_KEYS)
 _SECRET = "mqtt"
 _PLAIN_VALUE = re.compile(r"\d[\w.]*|true|false", re.ASCII)
+_WITH_PORT = re.compile(r"(\[.*\]|[^:]*):([0-9]+)")
 _EXAMPLE_BOARD = """\
 chips:
 #  - {id: rgb, type: an30259c, i2c: /dev/i2c-1, address: 0x30}
@@ -72,6 +73,8 @@ class Draft:
             yield from ("  tls:", *_keys(tls, "    ")) if tls else ("  tls: true",)
         yield "\n# With true, the companion in Home Assistant can edit the chips and lights below."
         yield f"remote_config: {str(self.remote_config).lower()}\n"
+        yield "# With true, the bridge serves a page that draws the board; see docs/live-page.md."
+        yield "web: false\n"
         yield "# Each chip's keys are in docs/chips/. No output gets more than max_current_ma."
         yield "\n".join(["chips:", *_entry(self.chip)]) if self.chip else _EXAMPLE_BOARD
         yield "\n# A light takes outputs as CHIP.PIN, under channels, or three of them under rgb."
@@ -86,13 +89,21 @@ class Draft:
 
 def _keys(values: Mapping[str, str], indent: str) -> list[str]:
     # The config reader takes every value as typed, so these need no quotes.
-    shown = {key: text if _PLAIN_VALUE.fullmatch(text) else scalar(text) for key, text in values.items()}
-    return [f"{indent}{key}: {text}" for key, text in shown.items()]
+    return [
+        f"{indent}{key}: {text if _PLAIN_VALUE.fullmatch(text) else scalar(text)}"
+        for key, text in values.items()
+    ]
 
 
 def _entry(values: Mapping[str, str]) -> list[str]:
     first, *rest = _keys(values, "    ")
     return [f"  - {first.lstrip()}", *rest]
+
+
+def split_address(typed: str) -> tuple[str, str | None]:
+    """The host, and the port if it is HOST:PORT."""
+    match = _WITH_PORT.fullmatch(typed.strip())
+    return (match[1], match[2]) if match else (typed.strip(), None)
 
 
 def new_chip(typed: str) -> dict[str, str]:

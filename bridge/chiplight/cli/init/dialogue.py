@@ -11,12 +11,21 @@ import voluptuous as vol
 from chiplight import fields
 from chiplight.buses.linux import find_nodes
 from chiplight.chips.registry import TYPES
-from chiplight.cli.init_draft import BUSES, Draft, first_limit_ma, leds_of, light_pins, new_chip
+from chiplight.cli.init.draft import (
+    BUSES,
+    Draft,
+    first_limit_ma,
+    leds_of,
+    light_pins,
+    new_chip,
+    split_address,
+)
 from chiplight.cli.prompts import ask, say
 from chiplight.config import schema
 from chiplight.config.chip_schema import CHIP_KEYS
 
 _NONE = "none"
+_PORT = fields.Integer(1, 65535)
 _TLS_FILES = {
     "ca": "Its authority's PEM file (Enter for the system's)",
     "cert": "A client certificate's PEM file (Enter for none)",
@@ -58,19 +67,28 @@ def ask_broker(draft: Draft, take_password: Callable[[], None]) -> None:
     """Earlier answers, or flags, are the defaults."""
     old, draft.mqtt = draft.mqtt, {}
     mqtt = draft.mqtt
-    mqtt["host"] = _answer(
-        "The MQTT broker's name or address", schema.host, old.get("host")
-    ).strip()
+    address = _answer("The MQTT broker's name or address", _address, old.get("host"))
+    mqtt["host"], typed_port = split_address(address)
     if agrees("Does it use TLS?", "tls" in old):
         mqtt["tls"] = _tls_files(old.get("tls", {}))
     usual_port = str(draft.broker(Path()).port)
     kept_port = old.get("port") if ("tls" in old) == ("tls" in mqtt) else None
-    mqtt["port"] = _answer("Its port", fields.Integer(1, 65535), kept_port or usual_port).strip()
+    mqtt["port"] = typed_port or _answer("Its port", _PORT, kept_port or usual_port).strip()
     question = "The user name" + (" (- for none)" if "username" in old else " (Enter for none)")
     username = _answer(question, fields.text, old.get("username", ""))
     if username not in ("", "-"):
         mqtt["username"] = username
         take_password()
+
+
+def _address(typed: str) -> None:
+    host, port = split_address(typed)
+    try:
+        schema.host(host)
+    except vol.Invalid:
+        raise vol.Invalid("write it like mqtt.lan or 192.168.1.5:1883, with no scheme") from None
+    if port:
+        _PORT(port)
 
 
 def _tls_files(old: dict[str, str]) -> dict[str, str]:

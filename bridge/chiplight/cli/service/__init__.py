@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from chiplight.cli.failure import EXIT_INVALID, CommandError
-from chiplight.cli.grants import Grants, grants_for
-from chiplight.cli.installed import (
+from chiplight.cli.new_files import new_files
+from chiplight.cli.prompts import say
+from chiplight.cli.service.grants import Grants, grants_for
+from chiplight.cli.service.installed import (
     CONFIG_FILE,
     CONFIG_FOLDER,
     ENVIRONMENT_FILE,
@@ -19,10 +21,8 @@ from chiplight.cli.installed import (
     USERS_FILE,
     under,
 )
-from chiplight.cli.new_files import new_files
-from chiplight.cli.prompts import say
-from chiplight.cli.relocation import Relocation, relocate
-from chiplight.cli.unit import HEADER, environment_text, unit_text, users_text
+from chiplight.cli.service.relocation import Relocation, relocate
+from chiplight.cli.service.unit import HEADER, environment_text, unit_text, users_text
 from chiplight.config import Config, load_config
 from chiplight.runtime.files import replace_file
 
