@@ -1,0 +1,29 @@
+"""The diagnostics download."""
+
+from dataclasses import asdict
+
+from homeassistant.components.diagnostics import async_redact_data
+from homeassistant.core import HomeAssistant
+
+from .bridge import ChiplightEntry, loaded_bridge
+from .const import CONF_NODE, PROTOCOL, Json
+from .errors import BridgeError
+
+# The bridge sends no secret. These could still say where a board is, or what it shows.
+_TO_REDACT = {"host", "topic", "text", "timezone"}
+
+
+async def async_get_config_entry_diagnostics(hass: HomeAssistant, entry: ChiplightEntry) -> Json:
+    found: Json = {"entry": dict(entry.data), "protocol": PROTOCOL}
+    try:
+        bridge = loaded_bridge(hass, entry.data[CONF_NODE])
+        found |= {
+            "online": bridge.online,
+            "announcement": bridge.announcement and asdict(bridge.announcement),
+            "faults": [asdict(fault) for fault in bridge.faults or ()],
+        }
+        config = await bridge.async_request("config_get")
+        found["config"] = {key: value for key, value in config.items() if key != "schema"}
+    except BridgeError as error:
+        found["config"] = {"unavailable": error.reason}
+    return async_redact_data(found, _TO_REDACT)

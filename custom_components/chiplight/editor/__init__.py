@@ -1,0 +1,1 @@
+"""Forms for a bridge's config, built from the schema that the bridge describes."""

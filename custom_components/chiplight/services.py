@@ -1,0 +1,91 @@
+"""The actions. Each is one request to the bridge of each target."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, SupportsResponse
+from homeassistant.helpers import config_validation as cv
+
+from .compat import vol
+from .const import DOMAIN, Json
+from .targets import DIMMABLE, DISPLAY, LIGHT, STRIP, Kind, async_target_bridge, async_targets
+from .units import MILLISECONDS, PERCENT, SECONDS, SLOPE_UNITS
+
+
+def _number(low: float, high: float) -> Callable[[Any], Any]:
+    return vol.All(vol.Coerce(float), vol.Range(low, high))
+
+
+# The bridge checks these too, but its errors would not be in the action's units.
+_SLOPE_MOST = {SECONDS: 3600, MILLISECONDS: 60_000, PERCENT: 100}
+_SLOPE_FIELDS = {vol.Optional(k): _number(0, _SLOPE_MOST[unit]) for k, unit in SLOPE_UNITS.items()}
+_LEVEL_FIELDS = {vol.Required("level"): _number(0, 100)}
+_MESSAGE_FIELDS = {
+    vol.Required("text"): cv.string,
+    vol.Optional("duration"): _number(0.1, 86400),
+    vol.Optional("blink"): cv.string,
+}
+
+
+async def _ask_each(call: ServiceCall, kind: Kind, fields: Json) -> dict[str, Json]:
+    """Send the request of the action's name for each target. Returns the replies by entity."""
+    key = "display" if kind is DISPLAY else "light"
+    return {
+        target.entity_id: await target.bridge.async_request(
+            call.service, {key: target.id, **fields}
+        )
+        for target in await async_targets(call, kind)
+    }
+
+
+async def _slope(call: ServiceCall) -> ServiceResponse:
+    asked = {
+        key: unit.sent(call.data[key]) for key, unit in SLOPE_UNITS.items() if key in call.data
+    }
+    return {
+        entity_id: {
+            key: SLOPE_UNITS[key].shown(value) if key in SLOPE_UNITS else value
+            for key, value in reply.items()
+        }
+        for entity_id, reply in (await _ask_each(call, DIMMABLE, asked)).items()
+    }
+
+
+async def _set_level(call: ServiceCall) -> None:
+    await _ask_each(call, STRIP, {"level": call.data["level"]})
+
+
+async def _show_message(call: ServiceCall) -> None:
+    fields = {key: call.data[key] for key in map(str, _MESSAGE_FIELDS) if key in call.data}
+    await _ask_each(call, DISPLAY, fields)
+
+
+async def _identify(call: ServiceCall) -> None:
+    if "channel" in call.data:
+        bridge = await async_target_bridge(call)
+        await bridge.async_request("identify", {"channel": call.data["channel"]})
+    else:
+        await _ask_each(call, LIGHT, {})
+
+
+async def _self_test(call: ServiceCall) -> ServiceResponse:
+    bridge = await async_target_bridge(call)
+    return await bridge.async_request("self_test")
+
+
+def register_services(hass: HomeAssistant) -> None:
+    def register(
+        name: str,
+        handler: Callable[[ServiceCall], Coroutine[Any, Any, ServiceResponse]],
+        fields: dict[Any, Any],
+        response: SupportsResponse = SupportsResponse.NONE,
+    ) -> None:
+        # A missing target is left to the handlers, whose errors say what to choose.
+        schema = vol.Schema({vol.Remove("metadata"): dict, **cv.ENTITY_SERVICE_FIELDS, **fields})
+        hass.services.async_register(DOMAIN, name, handler, schema, response)
+
+    register("slope", _slope, _SLOPE_FIELDS, SupportsResponse.OPTIONAL)
+    register("set_level", _set_level, _LEVEL_FIELDS)
+    register("show_message", _show_message, _MESSAGE_FIELDS)
+    register("identify", _identify, {vol.Optional("channel"): cv.string})
+    register("self_test", _self_test, {}, SupportsResponse.OPTIONAL)
