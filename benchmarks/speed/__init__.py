@@ -1,0 +1,1 @@
+"""chiplight's speed and size beside its peers. `script/bench` runs it."""

@@ -1,0 +1,55 @@
+"""Runs the measures in turn, and exits with 1 if a target is missed."""
+
+import argparse
+import os
+import platform
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+from support.mosquitto import Mosquitto
+
+from speed import commands, fleet, footprint, frames
+from speed.rig import Rig
+
+MEASURES = {
+    measure.__name__: measure
+    for measure in (
+        commands.latency,
+        commands.burst,
+        footprint.rest,
+        frames.rainbow,
+        frames.fades,
+        frames.slow_bus,
+        footprint.growth,
+        fleet.fleet,
+    )
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="script/bench", description=__doc__)
+    parser.add_argument("measures", nargs="*", help=f"of {', '.join(MEASURES)}; default: all")
+    parser.add_argument("--peers", type=Path, required=True, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if unknown := set(options.measures) - set(MEASURES):
+        parser.error(f"there is no measure {min(unknown)!r}; use {', '.join(MEASURES)}")
+    model = re.search(r"[Mm]odel(?: name)?\s*: (\D.*)", Path("/proc/cpuinfo").read_text())
+    processor = model[1] if model else platform.machine()
+    print(f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    missed = False
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        # With no limit to its queues, the broker drops nothing of a burst.
+        Mosquitto(Path(folder), config="max_queued_messages 0") as broker,
+    ):
+        for name in options.measures or MEASURES:
+            with Rig(Path(folder), broker, options.peers) as rig:
+                for result in MEASURES[name](rig):
+                    print(result, flush=True)
+                    missed |= not result.met
+    return int(missed)
+
+
+sys.exit(main())

@@ -1,0 +1,29 @@
+"""Many bridges on one broker, which restarts."""
+
+import time
+from collections.abc import Iterator
+
+from speed import boards
+from speed.report import Result
+from speed.rig import Rig
+
+BRIDGES = 50
+# After the second, every bridge has backed off as far as it will.
+OUTAGES_S = (0, 30)
+
+
+def fleet(rig: Rig) -> Iterator[Result]:
+    bridges = [rig.bridge(boards.FOUR_CHIPS) for _ in range(BRIDGES)]
+    rig.await_online(bridges)
+    for outage_s in OUTAGES_S:
+        rig.broker.stop()
+        time.sleep(outage_s)
+        began = time.monotonic()
+        rig.broker.start()
+        seconds = rig.await_online(bridges) - began
+        yield Result(
+            f"{BRIDGES} bridges, after the broker was down for {outage_s} s",
+            f"all online in {seconds:.1f} s",
+            "within 15 s",
+            seconds <= 15,
+        )

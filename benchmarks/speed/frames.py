@@ -1,0 +1,111 @@
+"""What moving pictures cost, and whether they keep time."""
+
+import json
+import time
+from collections.abc import Iterator
+from statistics import median
+
+from speed import boards
+from speed.commands import durations
+from speed.report import Result, ms, percentile
+from speed.rig import Rig, Subject
+
+RATE = 60
+PIXELS = 512
+WATCH_S = 20
+FADE_S = 10
+ON_TIME_S = 0.002
+SLOW_HZ = 250_000
+_RAINBOW = json.dumps({"state": "ON", "brightness": 255, "effect": "rainbow", "transition": 0})
+
+
+def cpu_percent(subject: Subject, seconds: float) -> float:
+    began, used = time.monotonic(), subject.cpu_s()
+    time.sleep(seconds)
+    return 100 * (subject.cpu_s() - used) / (time.monotonic() - began)
+
+
+def watch(bridge: Subject, seconds: float) -> tuple[float, list[float]]:
+    """The CPU, and how long after its time each frame reached the bus. A dropped one is late.
+
+    Frames are due at whole sixtieths of a second on the monotonic clock.
+    """
+    first = int(time.monotonic() * RATE) + 1
+    percent = cpu_percent(bridge, seconds)
+    lateness = dict.fromkeys(range(first, first + int(seconds * RATE) - 1), 1 / RATE)
+    for began, _ in bridge.transfers():
+        if (frame := int(began * RATE)) in lateness:
+            lateness[frame] = min(lateness[frame], began - frame / RATE)
+    return percent, list(lateness.values())
+
+
+def rainbow(rig: Rig) -> Iterator[Result]:
+    bridge = rig.bridge(boards.strip(PIXELS))
+    rig.talk_to(bridge).ask(bridge.command_topic, _RAINBOW)
+    time.sleep(1)
+    percent, lateness = watch(bridge, WATCH_S)
+    on_time = 100 * sum(late <= ON_TIME_S for late in lateness) / len(lateness)
+    yield Result("Rainbow on 64 BD2808, CPU", f"{percent:.1f} %", "at most 10 %", percent <= 10)
+    yield Result(
+        "Rainbow on 64 BD2808, frames on the bus within 2 ms",
+        f"{on_time:.1f} %; median {ms(median(lateness))}, p99 {ms(percentile(lateness, 99))}",
+        "99 %",
+        on_time >= 99,
+    )
+
+
+def fade_all(rig: Rig, bridge: Subject, count: int) -> tuple[float, float]:
+    """The CPU and the frames a second while each light fades between colours of its own."""
+    topic = bridge.state_topic.removesuffix("l0")
+    sender = rig.sender([f"{topic}+"])
+    sender.until(lambda: len(sender.heard) == count)
+    for seconds, step, brightness in ((0, 7, 30), (FADE_S, 13, 255)):
+        sender.heard.clear()
+        for n in range(count):
+            colour = {"r": 255 - n * step % 200, "g": n * step % 256, "b": 255 * (seconds > 0)}
+            fade = {"state": "ON", "brightness": brightness, "color": colour, "transition": seconds}
+            sender.send(f"{topic}l{n}/set", json.dumps(fade))
+        sender.until(lambda: len(sender.heard) == count)
+    time.sleep(1)
+    percent, lateness = watch(bridge, FADE_S - 2)
+    time.sleep(2)
+    return percent, RATE * sum(late < 1 / RATE for late in lateness) / len(lateness)
+
+
+def fades(rig: Rig) -> Iterator[Result]:
+    percent, rate = fade_all(rig, rig.bridge(boards.separate_lights(PIXELS)), PIXELS)
+    yield Result(
+        f"{PIXELS} RGB lights fading, CPU",
+        f"{percent:.1f} % at {rate:.1f} frames a second",
+        "at most 25 % at 60",
+        percent <= 25 and rate >= 0.99 * RATE,
+    )
+
+
+def slow_bus(rig: Rig) -> Iterator[Result]:
+    """64 BD2808 on a bus that takes its real time, and several frames' time for one."""
+    bridge = rig.bridge(boards.strip(PIXELS, SLOW_HZ), paced=True)
+    sender = rig.talk_to(bridge)
+    began, _ = sender.ask(bridge.command_topic, _RAINBOW)
+    trips = []
+    for number in range(100):
+        time.sleep(0.05)
+        command = json.dumps({"brightness": 255 - number % 2, "transition": 0})
+        trips.append(sender.ask(bridge.command_topic, command))
+    frames = bridge.transfers(began)
+    frame_s = 8 * max(length for _, length in frames) / SLOW_HZ
+    rate = len(frames) / (time.monotonic() - began)
+    began, _ = sender.ask(bridge.command_topic, json.dumps({"state": "OFF", "transition": 2}))
+    time.sleep(3)
+    # Refreshes follow on a whole second; the fade's frames come back to back.
+    last = began
+    for when, _ in bridge.transfers(began):
+        last = when if when - last < 2 * frame_s else last
+    overrun, answer_s = last - began - 2, percentile(durations(trips), 99)
+    yield Result(
+        f"A bus that takes {frame_s * 1000:.0f} ms a frame",
+        f"{rate:.1f} frames a second; a 2 s fade's last frame began after {last - began:.3f} s; "
+        f"command to state p99 {ms(answer_s)}",
+        "frames drop, the fade ends and commands are answered within one bus frame",
+        rate < RATE and abs(overrun) <= frame_s + 1 / RATE and answer_s < frame_s,
+    )

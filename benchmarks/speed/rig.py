@@ -1,0 +1,140 @@
+"""The processes under measurement, all on one Mosquitto."""
+
+import itertools
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+from support.mosquitto import Mosquitto
+
+from speed.boards import Board
+from speed.sender import Sender
+from speed.subjects.bridge import ENTRY
+
+SUBJECTS = Path(__file__).with_name("subjects")
+_LOG_BYTES = 16 << 20
+_CPUCLOCK_SCHED = 2
+
+
+def json_command(number: int) -> str:
+    """Neighbouring commands differ in brightness and colour. Only command 0 has brightness 255."""
+    colour = {"r": 255, "g": number * 7 % 256, "b": number * 13 % 256}
+    brightness = 100 + number * 37 % 150 if number else 255
+    return json.dumps({"state": "ON", "brightness": brightness, "color": colour, "transition": 0})
+
+
+@dataclass
+class Subject:
+    name: str
+    process: subprocess.Popen[bytes]
+    started: float
+    command_topic: str
+    state_topic: str
+    command: Callable[[int], str] = json_command
+    bus_log: Path = Path()
+
+    def cpu_s(self) -> float:
+        """The processor time of all its threads, to the nanosecond."""
+        return time.clock_gettime(~self.process.pid << 3 | _CPUCLOCK_SCHED)
+
+    def resident_mb(self) -> float:
+        return psutil.Process(self.process.pid).memory_info().rss / 1e6
+
+    def transfers(self, since: float = 0) -> list[tuple[float, int]]:
+        """When each transfer on its buses began, and its bytes."""
+        entries = itertools.takewhile(any, ENTRY.iter_unpack(self.bus_log.read_bytes()))
+        return sorted((began, int(length)) for began, length in entries if began >= since)
+
+
+class Rig(ExitStack):
+    """What one measure starts ends with its `with` block."""
+
+    _nodes = (f"n{number}" for number in itertools.count())
+
+    def __init__(self, folder: Path, broker: Mosquitto, peers: Path) -> None:
+        super().__init__()
+        self.broker = broker
+        self._folder = folder
+        self._peers = peers
+
+    def sender(self, topics: Iterable[str]) -> Sender:
+        sender = Sender(self.broker.host, self.broker.port, topics)
+        self.callback(sender.close)
+        return sender
+
+    def bridge(self, board: Board, *, paced: bool = False) -> Subject:
+        node = next(self._nodes)
+        config, log = self._folder / f"{node}.yaml", self._folder / f"{node}.bus"
+        own = {"node": node, "mqtt": {"port": self.broker.port}, "state_dir": "state"}
+        config.write_text(json.dumps(own | board, indent=1))
+        with log.open("wb") as stream:
+            stream.truncate(_LOG_BYTES)
+        command = [sys.executable, SUBJECTS / "bridge.py", config, log, "paced" * paced]
+        light = f"chiplight/{node}/light/l0"
+        return Subject(node, *self._spawn(node, command), f"{light}/set", light, bus_log=log)
+
+    def echo(self) -> Subject:
+        command = [sys.executable, SUBJECTS / "echo.py", str(self.broker.port)]
+        return Subject("paho echo", *self._spawn("echo", command), "echo/set", "echo")
+
+    def discoverable(self) -> Subject:
+        name, topic = "ha-mqtt-discoverable", "hmd/light/lamp"
+        command = [self._python(name), SUBJECTS / "discoverable.py", str(self.broker.port)]
+        return Subject(name, *self._spawn(name, command), f"{topic}/command", f"{topic}/state")
+
+    def mqtt_io(self) -> Subject:
+        name, topic = "mqtt-io", "io/output/lamp"
+        config = self._folder / "mqtt-io.yaml"
+        settings = {
+            "mqtt": {"host": self.broker.host, "port": self.broker.port, "topic_prefix": "io"},
+            "gpio_modules": [{"name": "mock", "module": "mock"}],
+            "digital_outputs": [{"name": "lamp", "module": "mock", "pin": 1, "retain": True}],
+            # Its default logs a line for each command, which the others do not.
+            "logging": {"version": 1, "root": {"level": "WARNING"}},
+        }
+        config.write_text(json.dumps(settings))
+        started = self._spawn(name, [self._python(name), "-m", "mqtt_io", config])
+        return Subject(name, *started, f"{topic}/set", topic, lambda n: "OFF" if n % 2 else "ON")
+
+    def await_online(self, bridges: Sequence[Subject]) -> float:
+        """Returns when the last of them said that it is online."""
+        topics = {f"chiplight/{bridge.name}/availability" for bridge in bridges}
+        sender = self.sender(topics)
+        sender.until(lambda: topics <= {m.topic for m in sender.heard if m.payload == b"online"})
+        return sender.heard[-1].time
+
+    def talk_to(self, subject: Subject) -> Sender:
+        """A client that hears only this subject's state, once the subject obeys commands."""
+        sender = self.sender([subject.state_topic])
+        for number in range(1, 200):
+            if subject.process.poll() is not None:
+                break
+            sender.within(0.3)
+            sender.heard.clear()
+            sender.send(subject.command_topic, subject.command(number))
+            if sender.within(0.3, lambda: sender.heard):
+                sender.within(0.3)
+                return sender
+        raise TimeoutError(f"{subject.name} does not answer:\n{self.log(subject.name)}")
+
+    def log(self, name: str) -> str:
+        return (self._folder / f"{name}.log").read_text()
+
+    def _python(self, peer: str) -> Path:
+        return self._peers / peer / "bin" / "python"
+
+    def _spawn(
+        self, name: str, command: Sequence[str | Path]
+    ) -> tuple[subprocess.Popen[bytes], float]:
+        started = time.monotonic()
+        with (self._folder / f"{name}.log").open("wb") as log:
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        self.callback(process.wait)
+        self.callback(process.kill)
+        return process, started
