@@ -8,10 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from support.mosquitto import Mosquitto
-
 from speed import commands, fleet, footprint, frames
 from speed.rig import Rig
+from support.mosquitto import Mosquitto
 
 MEASURES = {
     measure.__name__: measure

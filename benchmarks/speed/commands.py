@@ -23,7 +23,8 @@ def round_trips(rig: Rig, subjects: Sequence[Subject]) -> list[Trips]:
     """When each command was sent and answered. The subjects take turns, to share any noise."""
     senders = [rig.talk_to(subject) for subject in subjects]
     trips: list[Trips] = [[] for _ in subjects]
-    for number in range(1, ROUNDS + 1):
+    # From 0, since ha-mqtt-discoverable would not repeat the state that `talk_to` left.
+    for number in range(ROUNDS):
         for subject, sender, own in zip(subjects, senders, trips, strict=True):
             time.sleep(PAUSE_S)
             own.append(sender.ask(subject.command_topic, subject.command(number)))
@@ -68,7 +69,7 @@ def burst(rig: Rig) -> Iterator[Result]:
     ours, theirs, last_won = [], [], True
     for _ in range(BURSTS):
         for subject, sender, rates, done in (
-            (bridge, to_bridge, ours, lambda heard: heard and b":255,\"color" in heard[-1].payload),
+            (bridge, to_bridge, ours, lambda heard: heard and b':255,"color' in heard[-1].payload),
             (rival, to_rival, theirs, lambda heard: len(heard) == BURST),
         ):
             payloads = [subject.command(number) for number in reversed(range(BURST))]

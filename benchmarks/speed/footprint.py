@@ -52,6 +52,8 @@ def growth(rig: Rig) -> Iterator[Result]:
     ]
     for name, (small, large) in figures.items():
         found = f"{small:.3g} to {large:.3g}, {large / small:.1f} times"
-        yield Result(f"{FEW} to {MANY} lights, {name}", found, "at most linear", large <= 10 * small)
+        yield Result(
+            f"{FEW} to {MANY} lights, {name}", found, "at most linear", large <= 10 * small
+        )
     found = f"{ms(few)} to {ms(many)}, {many / few:.2f} times"
     yield Result(f"{FEW} to {MANY} lights, one command", found, "no slower", many <= NOISE * few)

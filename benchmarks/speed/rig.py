@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
-from support.mosquitto import Mosquitto
 
 from speed.boards import Board
 from speed.sender import Sender
 from speed.subjects.bridge import ENTRY
+from support.mosquitto import Mosquitto
 
 SUBJECTS = Path(__file__).with_name("subjects")
 _LOG_BYTES = 16 << 20

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTMessage
 
-PATIENCE_S = 120
+PATIENCE_S = 60
 
 
 class Heard(NamedTuple):
