@@ -4,7 +4,6 @@ The config reader hands over every scalar as the text that was typed, so each va
 text as well as the native value.
 """
 
-import difflib
 import math
 import re
 import unicodedata
@@ -50,6 +49,8 @@ def quoted(value: object) -> str:
 
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The remedy for an unknown word: the nearest known one, or else all of them."""
+    import difflib  # only a mistake needs its memory
+
     options = list(known)
     nearest = difflib.get_close_matches(str(word)[:_QUOTED_CHARACTERS].lower(), options, n=1)
     if nearest:
@@ -85,6 +86,8 @@ class Number:
     hint: str = ""
 
     def __call__(self, value: object) -> float:
+        if (type(value) is int or type(value) is float) and self.low <= value <= self.high:
+            return float(value)
         number = _magnitude(value, self.unit)
         if number is None:
             comma = isinstance(value, str) and "," in value
@@ -105,6 +108,8 @@ class Integer(Number):
     """A whole `Number`. Text may be decimal, `0x` or `0b`."""
 
     def __call__(self, value: object) -> int:
+        if type(value) is int and self.low <= value <= self.high:
+            return value
         number = super().__call__(value)
         if not number.is_integer():
             raise self._refusal(value, "is not a whole number")
@@ -302,3 +307,21 @@ class Section:
         if errors:
             raise vol.MultipleInvalid(errors)
         return result
+
+
+class QuickSection(Section):
+    """A `Section` that every command passes, with no defaults. Only a mistake needs its schema."""
+
+    def __init__(self, keys: Mapping[Any, Callable[[Any], object]]) -> None:
+        super().__init__(keys)
+        self._validators = {str(key): validator for key, validator in keys.items()}
+        self._required = {str(key) for key in keys if isinstance(key, vol.Required)}
+
+    def __call__(self, value: object) -> dict[str, Any]:
+        validators = self._validators
+        if type(value) is dict and self._required <= value.keys() <= validators.keys():
+            try:
+                return {key: validators[key](item) for key, item in value.items()}
+            except vol.Invalid:
+                pass
+        return super().__call__(value)

@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import logging
 import signal
 
@@ -10,13 +11,16 @@ from chiplight.cli import systemd
 from chiplight.cli.daemon import exit_status, make_bridge, serving
 from chiplight.config import Config
 from chiplight.runtime.bridge import Bridge
+from chiplight.runtime.clock import punctual_loop
 from chiplight.runtime.remote import load_for_board, reload
 
 _LOG = logging.getLogger(__name__)
 
 
 def main(options: argparse.Namespace) -> int:
-    return asyncio.run(_run(load_for_board(options.config, options.simulate), options.simulate))
+    config = load_for_board(options.config, options.simulate)
+    with asyncio.Runner(loop_factory=punctual_loop) as runner:
+        return runner.run(_run(config, options.simulate))
 
 
 async def _run(config: Config, simulate: bool) -> int:
@@ -27,6 +31,9 @@ async def _run(config: Config, simulate: bool) -> int:
     kind = "simulated chips" if simulate else "chips"
     _LOG.info("chiplight %s: node %s, %d %s", __version__, config.node, len(config.chips), kind)
     async with serving(bridge):
+        # A full collection of all that start-up has made would take longer than a frame.
+        gc.collect()
+        gc.freeze()
         systemd.notify("READY=1")
         systemd.feed_watchdog(bridge.clock)
         reloads = asyncio.create_task(_reload_on(hangup, bridge))

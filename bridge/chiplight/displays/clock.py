@@ -2,8 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from datetime import UTC, datetime, tzinfo
 
 import voluptuous as vol
 
@@ -18,7 +17,7 @@ _DIRECTIVES = {"%%", *(f"%{flag}{code}" for flag in ("", "-") for code in _CODES
 @dataclass(frozen=True)
 class Clock:
     format: str
-    zone: ZoneInfo | None
+    zone: tzinfo | None
     """None is the host's time zone."""
 
     def text(self, wall: float) -> str:
@@ -44,7 +43,9 @@ def clock_format(value: object) -> str:
     return pattern
 
 
-def time_zone(value: object) -> ZoneInfo:
+def time_zone(value: object) -> tzinfo:
+    from zoneinfo import ZoneInfo, ZoneInfoNotFoundError  # few configs need its memory
+
     name = fields.label(value).strip()
     try:
         return ZoneInfo(name)

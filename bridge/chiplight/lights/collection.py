@@ -46,6 +46,7 @@ class _Target:
     lights: Sequence[Light]
     traits: Traits
     transition: float
+    affected: Changed
 
 
 class Lights:
@@ -65,11 +66,12 @@ class Lights:
         self._targets: dict[str, _Target] = {}
         self._groups_of: dict[str, list[str]] = {light_id: [] for light_id in self._lights}
         for spec in specs:
-            lights = [self._lights[member] for member in spec.members or (spec.id,)]
-            traits = group_traits([light.traits for light in lights])
-            self._targets[spec.id] = _Target(lights, traits, spec.transition)
             for member in spec.members:
                 self._groups_of[member].append(spec.id)
+        for spec in specs:
+            lights = [self._lights[member] for member in spec.members or (spec.id,)]
+            traits = group_traits([light.traits for light in lights])
+            self._targets[spec.id] = _Target(lights, traits, spec.transition, self._changed(lights))
         if previous:
             for light_id in self._lights.keys() & previous._lights.keys():
                 self._lights[light_id].take_over(previous._lights[light_id])
@@ -77,14 +79,13 @@ class Lights:
     def command(self, light_id: str, payload: Mapping[str, Any], now: float) -> Changed:
         target = self._target(light_id)
         lights = target.lights
-        has_slope = any(light.settings.slope for light in lights)
-        command = read_command(payload, target.traits, has_slope)
+        command = read_command(payload, target.traits, lights)
         changes = {name: command[key] for key, name in _SETTING_OF_FIELD.items() if key in command}
         if "flash" in command:
             dark_first = any(light.is_lit(now) for light in lights)
             for light in lights:
                 light.flash(light.settings_with(changes), now, command["flash"], dark_first)
-            return self._changed(lights)
+            return target.affected
         starts_effect = command.get("effect", NO_EFFECT) != NO_EFFECT
         if command.get("state") == "toggle":
             changes["on"] = not any(light.settings.on for light in lights)
@@ -92,7 +93,8 @@ class Lights:
             changes["on"] = command.get("state") != "off"
         restart = starts_effect and not _can_carry_on(lights, command["effect"])
         seconds = command.get("transition", target.transition)
-        return self._change(lights, changes, now, seconds, restart)
+        _change(lights, changes, now, seconds, restart)
+        return target.affected
 
     def set_speed(self, light_id: str, percent: object, now: float) -> Changed:
         lights = self._dimmable(light_id, "speed")
@@ -110,7 +112,8 @@ class Lights:
                 f"{light_id!r} cannot show a level; choose a dimmable light with pixels", ["light"]
             )
         changes = _LEVEL_FIELD({"level": percent}) | {"on": True, "effect": LEVEL_BAR}
-        return self._change(strips, changes, now, target.transition, restart=True)
+        _change(strips, changes, now, target.transition, restart=True)
+        return self._changed(strips)
 
     def run_slope(
         self, light_id: str, payload: Mapping[str, Any], now: float
@@ -123,8 +126,8 @@ class Lights:
         slope = next(filter(None, fits), asked)
         changes = {"on": True, "effect": ONE_OFF_SLOPE, "slope": slope}
         seconds = self._targets[light_id].transition
-        changed = self._change(lights, changes, now, seconds, restart=True)
-        return changed, asdict(slope) | {"runs_in": runs_in(lights)}
+        _change(lights, changes, now, seconds, restart=True)
+        return self._changed(lights), asdict(slope) | {"runs_in": runs_in(lights)}
 
     def identify(self, light_id: str, now: float) -> Changed:
         lights = self._target(light_id).lights
@@ -170,24 +173,19 @@ class Lights:
             )
         return lights
 
-    def _change(
-        self,
-        lights: Sequence[Light],
-        changes: Mapping[str, Any],
-        now: float,
-        seconds: float,
-        restart: bool,
-    ) -> Changed:
-        moves = [(light, light.settings_with(changes)) for light in lights]
-        if restart and all(_at_start(light, to, now) for light, to in moves if light.dimmable):
-            seconds = 0
-        for light, settings in moves:
-            light.change(settings, now, seconds, restart)
-        return self._changed(lights)
-
     def _changed(self, lights: Sequence[Light]) -> Changed:
         ids = [light.spec.id for light in lights]
         return (*ids, *dict.fromkeys(group for each in ids for group in self._groups_of[each]))
+
+
+def _change(
+    lights: Sequence[Light], changes: Mapping[str, Any], now: float, seconds: float, restart: bool
+) -> None:
+    dimmable = (light for light in lights if light.dimmable)
+    if restart and all(_at_start(light, light.settings_with(changes), now) for light in dimmable):
+        seconds = 0
+    for light in lights:
+        light.change(light.settings_with(changes), now, seconds, restart)
 
 
 def _can_carry_on(lights: Sequence[Light], effect: str) -> bool:

@@ -57,9 +57,9 @@ class Canvas:
 
     def look(self, gain: float, colour: Sequence[int]) -> Look:
         """A colour with a value from 0 to 255 for each LED."""
-        peak = max(colour) or FULL
-        shares = [(value / peak) ** self.gamma for value in colour]
-        return Look.of(gain * (max(colour) / FULL), shares)
+        peak, gamma = max(colour), self.gamma
+        gain *= peak / FULL
+        return Look(gain, [gain * (value / (peak or FULL)) ** gamma for value in colour])
 
     def nearest(self, gain: float, rgb: Sequence[int]) -> Look:
         """An effect's red, green and blue, as well as these LEDs can show it."""
@@ -83,7 +83,9 @@ def white_shares(kelvin: int, warm: int, cold: int) -> tuple[float, float]:
 
 def recast(colour: Sequence[int], size: int) -> tuple[int, ...]:
     """An RGB or RGBW colour with `size` values. White that has no LED goes to the other three."""
-    if len(colour) <= size:
+    if len(colour) == size:
+        return tuple(colour)
+    if len(colour) < size:
         return (*colour, *[0] * (size - len(colour)))
     *rgb, white = colour
     peak = max(FULL, max(rgb) + white)

@@ -7,6 +7,7 @@ import voluptuous as vol
 
 from chiplight import fields
 from chiplight.lights.effects import NO_EFFECT, ONE_OFF_SLOPE
+from chiplight.lights.light import Light
 from chiplight.lights.settings import BRIGHTNESS, BYTE, KELVIN
 from chiplight.lights.spec import TRANSITION
 from chiplight.lights.traits import ON_OFF, Traits
@@ -29,7 +30,7 @@ def _flash(value: object) -> float:
     return _FLASH_WORDS(value) if isinstance(value, str) else _FLASH_SECONDS(value)
 
 
-_COLOR_KEYS = fields.Section(
+_COLOR_KEYS = fields.QuickSection(
     {vol.Required(key): _json_number(BYTE) for key in "rgb"}
     | {vol.Optional("w"): _json_number(BYTE)}
 )
@@ -37,10 +38,11 @@ _COLOR_KEYS = fields.Section(
 
 def _color(value: object) -> tuple[int, ...]:
     color = _COLOR_KEYS(value)
-    return tuple(color[key] for key in "rgbw" if key in color)
+    rgb = color["r"], color["g"], color["b"]
+    return (*rgb, color["w"]) if "w" in color else rgb
 
 
-_COMMAND_KEYS = fields.Section(
+_COMMAND_KEYS = fields.QuickSection(
     {
         vol.Optional("state"): fields.one_of("on", "off", "toggle"),
         vol.Optional("brightness"): _json_number(BRIGHTNESS),
@@ -62,7 +64,7 @@ def _check_effect(name: str, offered: Sequence[str], has_slope: bool) -> None:
         )
 
 
-def read_command(payload: object, traits: Traits, has_slope: bool) -> dict[str, Any]:
+def read_command(payload: object, traits: Traits, lights: Sequence[Light]) -> dict[str, Any]:
     """The fields of a command, if all of them suit a light with these traits."""
     command = _COMMAND_KEYS(payload)
     if "brightness" in command and traits.color_mode == ON_OFF:
@@ -75,5 +77,6 @@ def read_command(payload: object, traits: Traits, has_slope: bool) -> dict[str, 
     if "color_temp" in command and not traits.kelvin_range:
         raise vol.Invalid("the light has no tunable white; leave this out", ["color_temp"])
     if "effect" in command:
+        has_slope = any(light.settings.slope for light in lights)
         _check_effect(command["effect"], traits.effects, has_slope)
     return command

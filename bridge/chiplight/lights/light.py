@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from chiplight.lights.colour import FULL, Frame, Look, recast, white_shares
@@ -75,13 +75,13 @@ class Light:
             taken["kelvin"] = round(min(max(kelvin, self.spec.warm_kelvin), self.spec.cold_kelvin))
         if not self._canvas.is_strip:
             taken.pop("level", None)
-        settings = replace(self.settings, **taken)
+        settings = self.settings._replace(**taken)
         if settings.effect != NO_EFFECT and self.effect_of(settings) is None:
-            return replace(settings, effect=NO_EFFECT)
+            return settings._replace(effect=NO_EFFECT)
         return settings
 
     def effect_of(self, settings: Settings) -> Effect | None:
-        if not settings.on:
+        if not settings.on or settings.effect == NO_EFFECT:
             return None
         if settings.effect == ONE_OFF_SLOPE and settings.slope:
             return Effect(settings.slope, follows_speed=False)
@@ -97,8 +97,9 @@ class Light:
         target = self._look(settings, effect)
         carries_on = settings.effect == self.settings.effect and not (restart and effect)
         seconds = seconds if self.dimmable else 0
-        easing = Easing(now, seconds, under_way=now < max(self._fade.end, self._dissolved_at))
+        easing = Easing(now, seconds, now < self._fade.end or now < self._dissolved_at)
         if carries_on and now >= self._covered_until:
+            self._dissolve = self._flash = None
             self._fade = Fade(self._fade.look(now), target, gamma, easing)
         else:
             self._dissolve = Dissolve(self._paint(now)[0], gamma, easing) if seconds else None
@@ -124,7 +125,7 @@ class Light:
         """Blinks in the colour and brightness of `settings`, or else with every LED at full."""
         look = self._canvas.white(1)
         if settings:
-            look = self._look(replace(settings, on=True), None)
+            look = self._look(settings._replace(on=True), None)
             if not look.gain:
                 look = self._canvas.white(settings.brightness / FULL)
         lit = look.light(self._canvas.gamma) * self._canvas.pixels
@@ -151,6 +152,11 @@ class Light:
         return any(self._paint(now)[0])
 
     def render(self, now: float) -> Picture:
+        if not (self.playing or self._flash or self._dissolve):
+            # Hundreds of lights may be fading, and none of them needs the layers.
+            fade = self._fade
+            levels = self._wiring.levels(fade.light(now) * self._canvas.pixels)
+            return Picture(levels, None, now if now < fade.end else None)
         run = self.playing.chip_run if self.playing else None
         if run and now >= run.started and now >= self._covered_until:
             scale = self._wiring.levels(self._fade.light(now) * self._canvas.pixels)

@@ -12,7 +12,7 @@ NUDGE = 1e-6
 _BLINK_SECONDS = 0.5
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Easing:
     """How far a transition has come."""
 
@@ -39,10 +39,11 @@ class Fade:
         self._target = target
         self._gamma = gamma
         self._easing = easing
-        self._spans = [(a, b - a) for a, b in zip(origin.weights, target.weights, strict=True)]
-        self.end = (
-            easing.start + easing.seconds if easing.seconds and origin != target else LONG_AGO
-        )
+        self._spans: list[tuple[float, float]] = []
+        self.end = LONG_AGO
+        if easing.seconds and origin != target:
+            self._spans = [(a, b - a) for a, b in zip(origin.weights, target.weights, strict=True)]
+            self.end = easing.start + easing.seconds
 
     @classmethod
     def still(cls, look: Look, gamma: float) -> "Fade":

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 import voluptuous as vol
 
@@ -21,8 +21,7 @@ SPEED = fields.Number(10, 1000, hint="percent")
 LEVEL = fields.Number(0, 100, hint="percent")
 
 
-@dataclass(frozen=True, slots=True)
-class Settings:
+class Settings(NamedTuple):
     """A light's state. The field names are the keys of the saved state, so they must not change.
 
     What the light does not have is None.
@@ -53,11 +52,12 @@ _READERS: dict[str, Callable[[Any], object]] = {
 
 
 def to_saved(settings: Settings) -> dict[str, Any]:
-    return {
-        key: list(value) if isinstance(value, tuple) else value
-        for key, value in asdict(settings).items()
-        if value is not None
-    }
+    saved = {key: value for key, value in settings._asdict().items() if value is not None}
+    if settings.color:
+        saved["color"] = list(settings.color)
+    if settings.slope:
+        saved["slope"] = asdict(settings.slope)
+    return saved
 
 
 def from_saved(saved: object) -> dict[str, Any]:

@@ -6,42 +6,53 @@ from typing import Any
 from chiplight.lights.colour import recast
 from chiplight.lights.effects import NO_EFFECT, ONE_OFF_SLOPE
 from chiplight.lights.light import Light
+from chiplight.lights.settings import Settings
 from chiplight.lights.traits import ON_OFF, Traits
 from chiplight.slope import Slope
 
+_WORDS = ("OFF", "ON")
+
 
 def published_state(lights: Sequence[Light], traits: Traits) -> dict[str, Any]:
-    """On if any light is. Each value is that of the first light that has it, lit ones first."""
-    on = any(light.settings.on for light in lights)
-    state: dict[str, Any] = {"state": "ON" if on else "OFF", "color_mode": traits.color_mode}
+    """On if any light is."""
     if traits.color_mode == ON_OFF:
-        return state
-    dimmable = [light for light in lights if light.dimmable]
-    lit = [light for light in dimmable if light.settings.on]
-    ranked = [light.settings for light in lit + dimmable]
-    state["brightness"] = ranked[0].brightness
-    if traits.color_mode == "color_temp":
-        state["color_temp"] = next(each.kelvin for each in ranked if each.kelvin)
-    elif traits.color_mode != "brightness":
-        keys = traits.color_mode
-        # An RGB member cannot say how much of its colour was asked of a white LED.
-        colours = [(each.on, each.color) for each in ranked if each.color]
-        _, color = max(colours, key=lambda pair: (pair[0], len(pair[1])))
-        state["color"] = dict(zip(keys, recast(color, len(keys)), strict=True))
-    state["effect"] = _common_effect(lit, traits)
-    state["effect_speed"] = ranked[0].speed
+        return {"state": _WORDS[any(light.settings.on for light in lights)], "color_mode": ON_OFF}
+    settings, mode = lights[0].settings if len(lights) == 1 else _shared(lights), traits.color_mode
+    state: dict[str, Any] = {
+        "state": _WORDS[settings.on],
+        "color_mode": mode,
+        "brightness": settings.brightness,
+    }
+    if mode == "color_temp":
+        state["color_temp"] = settings.kelvin
+    elif settings.color:
+        state["color"] = dict(zip(mode, recast(settings.color, len(mode)), strict=True))
+    # Only an effect that could be sent back as a command, as a scene will do.
+    offered = settings.effect in traits.effects or settings.effect == ONE_OFF_SLOPE
+    state["effect"] = settings.effect if settings.on and offered else NO_EFFECT
+    state["effect_speed"] = settings.speed
     if traits.is_strip:
-        state["level"] = next(each.level for each in ranked if each.level is not None)
-    if state["effect"] != NO_EFFECT and (place := runs_in(lit)):
+        state["level"] = settings.level
+    if state["effect"] != NO_EFFECT and (place := runs_in(lights)):
         state["effect_runs_in"] = place
     return state
 
 
-def _common_effect(lit: Sequence[Light], traits: Traits) -> str:
-    """Only an effect that could be sent back as a command, as a scene will do."""
-    names = {light.settings.effect for light in lit}
-    name = names.pop() if len(names) == 1 else NO_EFFECT
-    return name if name in traits.effects or name == ONE_OFF_SLOPE else NO_EFFECT
+def _shared(lights: Sequence[Light]) -> Settings:
+    """Each value is that of the first light that has it, lit ones first."""
+    dimmable = [light.settings for light in lights if light.dimmable]
+    lit = [each for each in dimmable if each.on]
+    ranked = lit + dimmable
+    # An RGB member cannot say how much of its colour was asked of a white LED.
+    coloured = max(ranked, key=lambda each: (bool(each.color), each.on, len(each.color or ())))
+    effects = {each.effect for each in lit}
+    return ranked[0]._replace(
+        on=any(light.settings.on for light in lights),
+        color=coloured.color,
+        kelvin=next((each.kelvin for each in ranked if each.kelvin), None),
+        effect=effects.pop() if len(effects) == 1 else NO_EFFECT,
+        level=next((each.level for each in ranked if each.level is not None), None),
+    )
 
 
 def runs_in(lights: Sequence[Light]) -> str | None:

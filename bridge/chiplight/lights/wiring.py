@@ -36,9 +36,11 @@ class Wiring:
             slots = [0] * len(spec.taps)
         self._width = len(self.canvas.colours)
         self._taps = [
-            (slot, slot // self._width, step / 2)
+            (slot, slot - slot % self._width, step / 2)
             for slot, step in zip(slots, abilities.first_steps, strict=True)
         ]
+        self._in_order = slots == list(range(self._width * self.canvas.pixels))
+        self._surely_lit = max(abilities.first_steps) / 2
 
     def levels(self, frame: Frame) -> list[float]:
         """A level for each tap.
@@ -47,14 +49,11 @@ class Wiring:
         yellow. So a tap under half that step goes dark, unless it is at least half as strong as
         the strongest of its pixel: that keeps brightness 1 lit, and a dim white white.
         """
-        width = self._width
-        if width == 1:
-            return [frame[slot] for slot, _, _ in self._taps]
-        if len(frame) == width:
-            peaks = [max(frame)]
-        else:
-            peaks = list(map(max, *[frame[colour::width] for colour in range(width)]))
-        return [
-            level if (level := frame[slot]) >= faintest or level + level >= peaks[pixel] else 0.0
-            for slot, pixel, faintest in self._taps
-        ]
+        width, surely_lit = self._width, self._surely_lit
+        levels = frame.copy() if self._in_order else [frame[slot] for slot, _, _ in self._taps]
+        if width > 1 and min(levels) < surely_lit:
+            for tap in [tap for tap, level in enumerate(levels) if 0.0 < level < surely_lit]:
+                slot, first, faintest = self._taps[tap]
+                if frame[slot] < faintest and 2 * frame[slot] < max(frame[first : first + width]):
+                    levels[tap] = 0.0
+        return levels

@@ -13,6 +13,7 @@ from chiplight.config.model import Tls
 ANSWER_WITHIN_S = 4.0
 MOST_PACKET_BYTES = 1 << 20
 _READ_BYTES = 64 << 10
+_AHEAD_BYTES = 4 << 10
 _LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
 
 
@@ -22,18 +23,32 @@ class _PromptSocket(ssl.SSLSocket):
         super().do_handshake(block)
 
 
-class _BoundedClient(Client):
+class BoundedClient(Client):
     """paho would hold a packet of up to 256 MB, and copy it. This one forgets the excess."""
 
+    reads_ahead = False
+    """Saves paho's system call for each header byte. Its owner must then heed `has_unread`."""
+    _ahead = b""
+
+    @property
+    def has_unread(self) -> bool:
+        """Whether bytes wait where a selector cannot see them: here, or decrypted inside TLS."""
+        sock = self._sock
+        return bool(self._ahead or (isinstance(sock, ssl.SSLSocket) and sock.pending()))
+
     def _sock_recv(self, bufsize: int) -> bytes:
-        del self._in_packet["packet"][MOST_PACKET_BYTES:]
-        return super()._sock_recv(min(bufsize, _READ_BYTES))
+        if not (data := self._ahead):
+            del self._in_packet["packet"][MOST_PACKET_BYTES:]
+            wanted = max(bufsize, _AHEAD_BYTES) if self.reads_ahead else bufsize
+            data = super()._sock_recv(min(wanted, _READ_BYTES))
+        self._ahead = data[bufsize:]
+        return data[:bufsize]
 
 
-def connect(broker: Broker, client_id: str, will_topic: str | None = None) -> Client:
+def connect(broker: Broker, client_id: str, will_topic: str | None = None) -> BoundedClient:
     """Open the socket and send the login. Blocks, and raises `OSError`."""
     protocol = MQTTv5 if broker.protocol == "5" else MQTTv311
-    client = _BoundedClient(
+    client = BoundedClient(
         CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
     )
     client.connect_timeout = ANSWER_WITHIN_S

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import ssl
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -11,7 +10,14 @@ from typing import Any, Protocol
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from chiplight.mqtt.client import ANSWER_WITHIN_S, CLOSED_EARLY, LOST, SILENT, explain_refusal
+from chiplight.mqtt.client import (
+    ANSWER_WITHIN_S,
+    CLOSED_EARLY,
+    LOST,
+    SILENT,
+    BoundedClient,
+    explain_refusal,
+)
 from chiplight.mqtt.outbox import Outbox, Outgoing
 from chiplight.runtime.clock import Clock
 
@@ -30,7 +36,7 @@ class LinkOwner(Protocol):
 class Link:
     """Takes over a client that has sent its login. Its queues end with it, so none goes stale."""
 
-    def __init__(self, client: Client, clock: Clock, owner: LinkOwner) -> None:
+    def __init__(self, client: BoundedClient, clock: Clock, owner: LinkOwner) -> None:
         sock = client.socket()
         assert sock
         self._client = client
@@ -42,11 +48,13 @@ class Link:
         self._outbox = Outbox()
         # paho holds back what is published inside its callbacks, so they only leave work here.
         self._after_read: deque[Callable[[], object]] = deque()
+        self._next_read: asyncio.Handle | None = None
         self._cause = CLOSED_EARLY
         self._stalled = False
         self._ending = False
         self.ready = False
         self.closed: asyncio.Future[None] = self._loop.create_future()
+        client.reads_ahead = True
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
@@ -67,7 +75,10 @@ class Link:
             self._flush()
 
     def publish(self, topic: str, payload: str, retain: bool) -> None:
-        self._outbox.put(Outgoing(topic, payload, retain))
+        if self.ready and not self._outbox and not self._client.want_write():
+            self._client.publish(topic, payload, retain=retain)
+        else:
+            self._outbox.put(Outgoing(topic, payload, retain))
         self._flush()
 
     def end(self) -> None:
@@ -101,6 +112,9 @@ class Link:
         self._flush()
 
     def _read(self) -> None:
+        """Take one packet, so that frames get their turn in a flood."""
+        if self._next_read:
+            self._next_read.cancel()
         try:
             self._client.loop_read()
         except Exception as error:  # paho raises all kinds on bytes that are not MQTT
@@ -110,9 +124,7 @@ class Link:
         if self.closed.done():
             return
         self._flush()
-        # Decrypted bytes wait inside TLS, where the selector cannot see them.
-        if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
-            self._loop.call_soon(self._read)
+        self._next_read = self._loop.call_soon(self._read) if self._client.has_unread else None
 
     def _check_later(self) -> None:
         self._timer.cancel()

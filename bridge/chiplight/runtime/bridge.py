@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -85,12 +85,12 @@ class Bridge:
             self.board.show({key: dark(chip) for key, chip in self.config.chips.items()})
         await wait(self.clock, _STOP_WAIT_S, self.store.close(), *self.board.idle())
 
-    def lights_changed(self, light_ids: Iterable[str]) -> None:
-        """Show, publish and save lights that a command has just changed."""
-        changed = list(light_ids)
-        self.renderer.draw(changed)
-        for light_id in changed:
+    def lights_changed(self, light_ids: Collection[str]) -> None:
+        """Publish, show and save lights that a command has just changed."""
+        for light_id in light_ids:
             self.news.changed(Subject.LIGHT, light_id)
+        # Last, since a bus worker that is awake competes with this thread for the interpreter.
+        self.renderer.draw(light_ids)
         self.store.touch()
 
     def display_changed(self, display_id: str) -> None:

@@ -1,9 +1,14 @@
 """Time, injected so that tests can move it."""
 
 import asyncio
+import select
+import selectors
 import time
 from collections.abc import Callable
 from typing import Any, Protocol
+
+# The selector rounds up once, and its float may make the system call round up again.
+_ROUNDING_S = 0.002
 
 
 class Timer(Protocol):
@@ -32,6 +37,22 @@ class LoopClock:
 
     def call_at(self, when: float, callback: Callable[[], object]) -> Timer:
         return self._loop.call_at(when, callback)
+
+
+class _PunctualSelector(selectors.DefaultSelector):
+    """epoll rounds a wait up to whole milliseconds, which would make each frame late."""
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if not timeout:
+            return super().select(timeout)
+        if timeout > _ROUNDING_S:
+            return super().select(timeout - _ROUNDING_S)
+        select.select([self], [], [], timeout)
+        return super().select(0)
+
+
+def punctual_loop() -> asyncio.AbstractEventLoop:
+    return asyncio.SelectorEventLoop(_PunctualSelector())
 
 
 class Alarm:
