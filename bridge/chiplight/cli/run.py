@@ -28,7 +28,7 @@ async def _run(config: Config, simulate: bool) -> int:
     hangup = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
     bridge = make_bridge(config, simulate)
-    kind = "simulated chips" if simulate else "chips"
+    kind = f"{'simulated ' * simulate}chip{'s' * (len(config.chips) != 1)}"
     _LOG.info("chiplight %s: node %s, %d %s", __version__, config.node, len(config.chips), kind)
     async with serving(bridge):
         # A full collection of all that start-up has made would take longer than a frame.

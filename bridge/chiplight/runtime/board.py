@@ -57,7 +57,7 @@ class Board:
 
     def install(self, config: Config, buses: Buses) -> None:
         """Take on `config`, or raise `BusError` and change nothing. Frames start the chips."""
-        opened = self._open_changed_banks(config, buses)
+        opened = self.open_changed_banks(config, buses)
         for device in [d for d in self.ports if d in opened or d not in config.banks]:
             staying = {chip.id for chip in config.banks.get(device, ())}
             gone = (c for c in self._chips.values() if c.device == device and c.id not in staying)
@@ -71,7 +71,7 @@ class Board:
         }
         self._config, self._chips = config, config.chips
 
-    def _open_changed_banks(self, config: Config, buses: Buses) -> dict[str, Bank]:
+    def open_changed_banks(self, config: Config, buses: Buses) -> dict[str, Bank]:
         opened, errors = {}, []
         for device in config.banks:
             try:

@@ -99,6 +99,10 @@ class Bridge:
         self.news.changed(Subject.DISPLAY, display_id)
         self.store.touch()
 
+    def open_devices(self, config: Config) -> None:
+        """Raise the `BusError` that `apply` would, and send nothing to any chip."""
+        self.board.open_changed_banks(config, self._buses)
+
     def apply(self, config: Config) -> list[str]:
         """Switch to `config` live, or raise `BusError` and keep the old one. Hold `exclusive`.
 

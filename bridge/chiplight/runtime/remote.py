@@ -98,7 +98,7 @@ async def _put_in_force(bridge: Bridge, proposal: Proposal) -> tuple[str, list[s
         return file.revision, bridge.apply(proposal.config)
     if not bridge.simulation:  # which has every device that a config names
         await _off_loop(bridge, partial(find_new_pins, proposal.config, bridge.config))
-        bridge.board._open_changed_banks(proposal.config, bridge._buses)
+        bridge.open_devices(proposal.config)
     revision = await _off_loop(bridge, partial(file.replace, proposal.text))
     try:
         waiting = bridge.apply(proposal.config)
