@@ -18,6 +18,8 @@ from chiplight.buses import GpioLine, PwmChannel
 T = TypeVar("T")
 
 _QUOTED_CHARACTERS = 60
+# Of one mapping. Finding a near word for each of thousands would stall the lights.
+_MOST_UNKNOWN_KEYS = 20
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*(.*)", re.ASCII | re.I)
 _RADIX_NUMBER = re.compile(r"0x[0-9a-f]{1,16}|0b[01]{1,64}", re.I)
 # What each suffix is worth, in the unit that heads it. Suffixes are case-folded.
@@ -292,11 +294,8 @@ class Section:
 
     def __call__(self, value: object) -> dict[str, Any]:
         given = _mapping(value)
-        errors = [
-            vol.Invalid(f"unknown key; {suggestion(key, self._names)}", [key])
-            for key in given
-            if key not in self._names
-        ]
+        unknown = [key for key in given if key not in self._names][:_MOST_UNKNOWN_KEYS]
+        errors = [vol.Invalid(f"unknown key; {suggestion(k, self._names)}", [k]) for k in unknown]
         try:
             result: dict[str, Any] = self._schema(dict(given))
         except vol.MultipleInvalid as invalid:

@@ -48,3 +48,15 @@ async def test_a_bus_known_to_hang_is_not_waited_for(bench, stop):
     bench.workers.hold("/dev/spidev0")
     bench.run(4)
     await bench.finish(stop(), within=0)
+
+
+async def test_a_stop_during_the_start_does_not_wait_for_a_hung_bus_twice(bench):
+    bench.workers.hold("/dev/spidev0")
+    status = asyncio.get_running_loop().create_future()
+    bench.clock.call_at(bench.clock.time + 0.01, lambda: status.set_result(0))
+
+    async def run():
+        async with serving(bench.bridge, status=status):
+            await status
+
+    await bench.finish(run(), within=WITHIN_S)

@@ -67,13 +67,25 @@ def _open_page(bridge: Bridge) -> "LivePage | None":
         raise CommandError(f"{config.file}: web.{error.key}: {error}") from None
 
 
+async def _start(bridge: Bridge, status: asyncio.Future[int] | None) -> None:
+    """A stop ends the wait for a slow bus, which would else delay the exit."""
+    starting = asyncio.ensure_future(bridge.start())
+    try:
+        await asyncio.wait({starting, status or starting}, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        if not starting.cancel():
+            starting.result()
+
+
 @asynccontextmanager
-async def serving(bridge: Bridge, page: "LivePage | None" = None) -> AsyncIterator[Inbox]:
+async def serving(
+    bridge: Bridge, page: "LivePage | None" = None, status: asyncio.Future[int] | None = None
+) -> AsyncIterator[Inbox]:
     """Restore the lights, and only then look for the broker. `page` replaces the config's."""
     page = page or _open_page(bridge)
     inbox = Inbox(bridge)
     service = MqttService(bridge, inbox)
-    await bridge.start()
+    await _start(bridge, status)
     service.start()
     try:
         if page:

@@ -30,7 +30,7 @@ async def _run(config: Config, simulate: bool) -> int:
     bridge = make_bridge(config, simulate)
     kind = f"{'simulated ' * simulate}chip{'s' * (len(config.chips) != 1)}"
     _LOG.info("chiplight %s: node %s, %d %s", __version__, config.node, len(config.chips), kind)
-    async with serving(bridge):
+    async with serving(bridge, status=status):
         # A full collection of all that start-up has made would take longer than a frame.
         gc.collect()
         gc.freeze()

@@ -114,11 +114,11 @@ class MqttService:
         states = dict(self._all_states())
         own = [*states, topics.inventory, topics.availability]
         devices = discovery.devices(bridge, topics)
-        # States go first, so that no entity reads one that an earlier config left behind.
-        for topic, payload in states.items():
-            self._publish(topic, payload)
+        # Discovery goes first, so that a light that has changed its kind can read its new state.
         for topic, device, retain in self._inventory.settle(devices, own, ha_started):
             self._publish(topic, device or "", retain)
+        for topic, payload in states.items():
+            self._publish(topic, payload)
         self._publish(topics.inventory, self._inventory.as_json())
         self._publish(topics.announce, self._presence.announcement(bridge.config))
         self._publish(topics.availability, "online")

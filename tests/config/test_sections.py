@@ -28,3 +28,8 @@ def outcome(section, value):
 @example({"time": 2})
 def test_it_agrees_with_the_schema(value):
     assert outcome(fields.QuickSection(KEYS), value) == outcome(fields.Section(KEYS), value)
+
+
+def test_only_the_first_unknown_keys_get_a_suggestion():
+    errors = outcome(fields.Section(KEYS), {"count": 1} | {f"k{n:04}": 1 for n in range(5000)})
+    assert [path for path, _ in errors] == [[f"k{n:04}"] for n in range(20)]
