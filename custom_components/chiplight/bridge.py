@@ -48,6 +48,9 @@ class Bridge:
     async def async_start(self) -> None:
         """Listen until the entry unloads."""
         self.entry.async_on_unload(self._stop)
+        self.entry.async_on_unload(
+            mqtt.async_subscribe_connection_status(self.hass, self._connection_changed)
+        )
         # Replies come first: once availability is heard, no reply can be missed.
         readers: dict[str, _Reader] = {
             self._root + "response/+": self._read_reply,
@@ -56,10 +59,9 @@ class Bridge:
             self._root + "availability": self._read_availability,
         }
         for topic, reader in readers.items():
-            receive = callback(partial(self._receive, reader))
-            self.entry.async_on_unload(
-                await mqtt.async_subscribe(self.hass, topic, receive, encoding=None)
-            )
+            # The default encoding, as the entities have: subscribers of a topic share a payload.
+            receive = partial(self._receive, reader)
+            self.entry.async_on_unload(await mqtt.async_subscribe(self.hass, topic, receive))
 
     def check_reachable(self) -> None:
         """Raise `BridgeError` if a request is known to be in vain."""
@@ -101,6 +103,7 @@ class Bridge:
     def _error(self, reason: str, **placeholders: str) -> BridgeError:
         return BridgeError(reason, bridge=self.name, **placeholders)
 
+    @callback
     def _receive(self, reader: _Reader, message: mqtt.ReceiveMessage) -> None:
         # A subscription can outlive its removal, if MQTT was reloaded in between.
         if not self._stopped:
@@ -125,7 +128,7 @@ class Bridge:
             self._tell_listeners()
 
     def _read_availability(self, message: mqtt.ReceiveMessage) -> None:
-        before, self.online = self.online, message.payload == b"online"
+        before, self.online = self.online, message.payload == "online"
         if not self.online and before is not False:
             _LOGGER.info("The bridge %s is offline", self.node)
         elif self.online and before is False:
@@ -133,6 +136,15 @@ class Bridge:
         if not self.online:
             self._fail_requests("offline")
         self._heard.set()
+
+    @callback
+    def _connection_changed(self, connected: bool) -> None:
+        if connected:
+            # MQTT subscribes anew a moment later, and until then a reply would be lost.
+            self._heard.clear()
+        else:
+            self._fail_requests("no_broker")
+            self._heard.set()
 
     def _tell_listeners(self) -> None:
         for listener in self.listeners:

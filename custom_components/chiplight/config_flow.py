@@ -99,7 +99,7 @@ async def _listen(hass: HomeAssistant) -> dict[str, Announcement]:
             heard[bridge.node] = bridge
             first.set()
 
-    unsubscribe = await mqtt.async_subscribe(hass, ANNOUNCE_PREFIX + "+", receive, encoding=None)
+    unsubscribe = await mqtt.async_subscribe(hass, ANNOUNCE_PREFIX + "+", receive)
     try:
         with suppress(TimeoutError):
             await asyncio.wait_for(first.wait(), FIRST_WAIT_S)

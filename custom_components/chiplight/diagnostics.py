@@ -15,15 +15,15 @@ _TO_REDACT = {"host", "topic", "text", "timezone"}
 
 async def async_get_config_entry_diagnostics(hass: HomeAssistant, entry: ChiplightEntry) -> Json:
     found: Json = {"entry": dict(entry.data), "protocol": PROTOCOL}
+    bridge = None
     try:
         bridge = loaded_bridge(hass, entry.data[CONF_NODE])
-        found |= {
-            "online": bridge.online,
-            "announcement": bridge.announcement and asdict(bridge.announcement),
-            "faults": [asdict(fault) for fault in bridge.faults or ()],
-        }
         config = await bridge.async_request("config_get")
         found["config"] = {key: value for key, value in config.items() if key != "schema"}
     except BridgeError as error:
         found["config"] = {"unavailable": error.reason}
+    if bridge:
+        found["online"] = bridge.online
+        found["announcement"] = asdict(bridge.announcement) if bridge.announcement else None
+        found["faults"] = [asdict(fault) for fault in bridge.faults or ()]
     return async_redact_data(found, _TO_REDACT)

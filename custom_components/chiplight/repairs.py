@@ -15,15 +15,8 @@ from .targets import light_name
 if TYPE_CHECKING:
     from homeassistant.components.repairs import RepairsFlowResult
 
-_REPORT = vol.Schema(
-    {
-        vol.Required("chips"): {
-            str: {"faults": [str], "pins": {str: {"light": str, "result": str}}},
-        }
-    },
-    required=True,
-    extra=vol.ALLOW_EXTRA,
-)
+_CHIP = {"faults": [str], "pins": {vol.Optional(str): {"light": str, "result": str}}}
+_REPORT = vol.Schema({"chips": {vol.Optional(str): _CHIP}}, required=True, extra=vol.ALLOW_EXTRA)
 
 
 class RetestFlow(RepairsFlow):
@@ -66,7 +59,7 @@ class RetestFlow(RepairsFlow):
             return []
         return chip["faults"] or [
             f"{light_name(self.hass, self._node, output['light']) or output['light']} "
-            f"({self._chip}.{pin}): {output['result']}"
+            f"({self._chip}.{pin}) reads as {output['result']}"
             for pin, output in outputs.items()
             if output["result"] != "ok"
         ]

@@ -141,16 +141,19 @@ def _keys(widgets: Iterable[Widget], given: Json | None) -> dict[Any, Any]:
     keys: dict[Any, Any] = {}
     for widget in widgets:
         value = widget.initial if given is None else given.get(widget.name)
-        if (
-            value is None
-            and widget.required
-            and isinstance(widget.selector, selector.NumberSelector)
-        ):
-            value = ""  # or the frontend would fill in the lowest, as if it were the right one
+        if value is None and widget.required:
+            value = _blank(widget.selector)
         # A suggestion, unlike a default, can be cleared.
         marker = vol.Required if widget.required else vol.Optional
         keys[marker(widget.name, description={"suggested_value": value})] = widget.selector
     return keys
+
+
+def _blank(picker: selector.Selector[Any]) -> Any:
+    """What keeps the frontend from guessing a required resistor or output."""
+    if isinstance(picker, selector.NumberSelector):
+        return ""
+    return [] if picker.config.get("multiple") else None
 
 
 def _put(entry: Json, path: tuple[str, ...], value: Any) -> None:

@@ -1,0 +1,210 @@
+"""The real bridge behind Home Assistant's mocked MQTT client, and a user of the options flow."""
+
+import json
+from pathlib import Path
+
+from homeassistant.components import mqtt
+from homeassistant.core import callback
+from homeassistant.data_entry_flow import FlowResultType, section
+from paho.mqtt.client import topic_matches_sub
+from pytest_homeassistant_custom_component.common import MockConfigEntry, async_fire_mqtt_message
+
+CHECKOUT = Path(__file__).parents[2]
+COMPONENT = CHECKOUT / "custom_components/chiplight"
+WORDS = json.loads((COMPONENT / "translations/en.json").read_text())
+ROOT = "chiplight/hall/"
+ANNOUNCE = "chiplight/announce/hall"
+EMPTY = "name: Hall\nremote_config: true\n"
+FULL = EMPTY + "$BOARD"
+"""With the bench's board, which has every kind of chip and ends in its list of lights."""
+
+
+def announcement(node="hall", **changes):
+    facts = {"name": node.title(), "base_topic": "chiplight", "version": "0.1.0", "host": "pi"}
+    return json.dumps({"node": node, "protocol": 1, **facts, **changes})
+
+
+async def add_entry(hass, node="hall"):
+    data = {"node": node, "base_topic": "chiplight"}
+    entry = MockConfigEntry(domain="chiplight", unique_id=node, title=node.title(), data=data)
+    entry.add_to_hass(hass)
+    await hass.config_entries.async_setup(entry.entry_id)
+    await hass.async_block_till_done()
+    return entry
+
+
+class Broker:
+    """Gives retained messages to new subscribers, which the mocked client does not."""
+
+    def __init__(self, hass):
+        self.hass = hass
+        self.retained = {}
+        self._subscribe = mqtt.async_subscribe
+
+    async def subscribe(self, hass, pattern, *arguments, **options):
+        unsubscribe = await self._subscribe(hass, pattern, *arguments, **options)
+        hass.loop.call_soon(self.replay, pattern)
+        return unsubscribe
+
+    def replay(self, pattern):
+        for topic, payload in list(self.retained.items()):
+            if topic_matches_sub(pattern, topic):
+                async_fire_mqtt_message(self.hass, topic, payload, retain=True)
+
+    def fire(self, topic, payload, retain=True):
+        if retain:
+            self.retained[topic] = payload
+        async_fire_mqtt_message(self.hass, topic, payload)
+
+    async def publish(self, topic, payload, retain=True):
+        self.fire(topic, payload, retain)
+        await self.hass.async_block_till_done()
+
+
+class Hall:
+    """The bridge `hall`. `tamper` may change each reply, or drop it by returning None."""
+
+    def __init__(self, broker, process, folder):
+        self.broker = broker
+        self.hass = broker.hass
+        self.file = folder / "chiplight.yaml"
+        self.requests = []
+        self.latest = {}
+        self.tamper = lambda reply: reply
+        self._process = process
+        self._entities = False
+
+    async def start(self, text=FULL, entities=False):
+        """Discovery is slow, so it reaches Home Assistant only with `entities`."""
+        self._entities = entities
+        self.entry = await add_entry(self.hass)
+        await mqtt.async_subscribe(self.hass, "+/hall/request/+", self._forward)
+        await self.do("start", str(self.file.parent), text)
+        self.broker.replay(ROOT + "#")
+        await self.hass.async_block_till_done()
+        return self
+
+    async def do(self, *order):
+        self._exchange(*order)
+        await self.hass.async_block_till_done()
+
+    async def light(self, light_id, payload):
+        await self.do("send", f"{ROOT}light/{light_id}/set", payload)
+
+    def state(self, topic):
+        return json.loads(self.latest[ROOT + topic])
+
+    async def config(self):
+        await self.do("send", ROOT + "request/config_get", "{}")
+        return self.state("response/config_get")["data"]
+
+    def sent(self, name):
+        """The fields of each such request so far, bar those that only the protocol needs."""
+        return [
+            {key: value for key, value in fields.items() if key not in ("transaction", "revision")}
+            for topic, fields in self.requests
+            if topic.endswith(f"/{name}")
+        ]
+
+    @callback
+    def _forward(self, message):
+        self.requests.append((message.topic, json.loads(message.payload)))
+        self._exchange("send", message.topic, message.payload)
+
+    def _exchange(self, *order):
+        print(json.dumps(order), file=self._process.stdin, flush=True)
+        for topic, payload, retain in json.loads(self._process.stdout.readline()):
+            self.latest[topic] = payload
+            if "/response/" in topic:
+                if reply := self.tamper(json.loads(payload)):
+                    self.broker.fire(topic, json.dumps(reply), retain)
+            elif self._entities or not topic.startswith("homeassistant/"):
+                self.broker.fire(topic, payload, retain)
+
+
+def fields_of(schema):
+    """{name: (marker, selector)}, with a section's fields as `section.name`."""
+    found = {}
+    for marker, value in schema.schema.items():
+        if isinstance(value, section):
+            found |= {f"{marker}.{name}": each for name, each in fields_of(value.schema).items()}
+        else:
+            found[str(marker)] = (marker, value)
+    return found
+
+
+def _prefilled(schema):
+    """What the frontend sends for an untouched form."""
+    values = {
+        str(marker): _prefilled(value.schema)
+        if isinstance(value, section)
+        else (marker.description or {}).get("suggested_value")
+        for marker, value in schema.schema.items()
+    }
+    return {name: value for name, value in values.items() if value not in (None, "")}
+
+
+class Dialog:
+    """Walks the options flow as the frontend does. Each step has to have all of its texts."""
+
+    def __init__(self, hall):
+        self._flows = hall.hass.config_entries.options
+        self._entry = hall.entry
+        self.untranslated = ()
+
+    async def open(self, *choices):
+        self._take(await self._flows.async_init(self._entry.entry_id))
+        return await self.choose(*choices)
+
+    async def choose(self, *choices):
+        """A text chooses from a menu, and a mapping answers a form."""
+        for choice in choices:
+            answer = {"next_step_id": choice} if isinstance(choice, str) else choice
+            self._take(await self._flows.async_configure(self.result["flow_id"], answer))
+        return self
+
+    async def submit(self, **changes):
+        """Change fields, as `section__name` within a section, and submit. None clears one."""
+        answers = _prefilled(self.result["data_schema"])
+        for name, value in changes.items():
+            within, _, key = name.rpartition("__")
+            values = answers[within] if within else answers
+            values.pop(key, None)
+            values |= {} if value is None else {key: value}
+        return await self.choose(answers)
+
+    @property
+    def fields(self):
+        return fields_of(self.result["data_schema"])
+
+    def shown(self, name):
+        return self.fields[name][0].description["suggested_value"]
+
+    def options(self, name):
+        return {each["value"]: each["label"] for each in self.fields[name][1].config["options"]}
+
+    def _take(self, result):
+        self.result = result
+        self.step, self.errors = result.get("step_id"), result.get("errors")
+        self.placeholders = result.get("description_placeholders") or {}
+        if result["type"] is FlowResultType.ABORT:
+            self.text = WORDS["options"]["abort"][result["reason"]].format(**self.placeholders)
+        elif self.step:
+            self._check_texts(WORDS["options"]["step"][self.step])
+
+    def _check_texts(self, words):
+        self.text = words.get("description", "").format(**self.placeholders)
+        assert words["title"].format(**self.placeholders)
+        if self.result["type"] is FlowResultType.MENU:
+            assert set(self.result["menu_options"]) <= words["menu_options"].keys()
+            return
+        for name in self.fields.keys() - self.untranslated:
+            within, _, key = name.rpartition(".")
+            texts = words["sections"][within] if within else words
+            assert texts["data"][key]
+            assert texts["data_description"][key].format(**self.placeholders)
+        known = WORDS["options"]["error"]
+        self.messages = {
+            name: known[error].format(**self.placeholders) if error.isidentifier() else error
+            for name, error in (self.errors or {}).items()
+        }

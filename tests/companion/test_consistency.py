@@ -1,0 +1,139 @@
+"""The manifest, translations, actions, icons and manual agree with each other and the code."""
+
+import json
+import re
+from string import Formatter
+
+import pytest
+from custom_components.chiplight import targets
+from custom_components.chiplight.const import PROTOCOL
+from homeassistant.helpers.service import async_get_all_descriptions
+from homeassistant.util.yaml import load_yaml_dict
+from PIL import Image
+from rig import ANNOUNCE, CHECKOUT, COMPONENT, WORDS, Dialog, add_entry
+
+MANIFEST = json.loads((COMPONENT / "manifest.json").read_text())
+ACTIONS = load_yaml_dict(COMPONENT / "services.yaml")
+SOURCE = "".join(file.read_text() for file in COMPONENT.rglob("*.py"))
+TARGET_KEYS = {"entity_id", "device_id", "area_id", "floor_id", "label_id", "exclude", "metadata"}
+
+
+def leaves(tree, path=()):
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            yield from leaves(value, (*path, key))
+        else:
+            yield (*path, key), value
+
+
+def flat_fields(action):
+    fields = ACTIONS[action]["fields"]
+    return {
+        k: v for name, each in fields.items() for k, v in each.get("fields", {name: each}).items()
+    }
+
+
+async def test_the_manifest_fits_the_bridge(hall):
+    announced = json.loads((await hall.start("")).latest[ANNOUNCE])
+    assert (announced["version"], announced["protocol"]) == (MANIFEST["version"], PROTOCOL)
+    assert MANIFEST["mqtt"] == [ANNOUNCE.replace("hall", "+")]
+
+
+def test_what_hacs_and_hassfest_ask_for():
+    domain, name, *rest = MANIFEST
+    assert (domain, name, rest) == ("domain", "name", sorted(rest))
+    assert {"version", "documentation", "issue_tracker", "codeowners"} <= MANIFEST.keys()
+    hacs = json.loads((CHECKOUT / "hacs.json").read_text())
+    assert hacs.keys() == {"name", "homeassistant"}
+    oldest = (CHECKOUT / "requirements/ha-oldest.in").read_text()
+    assert f"=={hacs['homeassistant'].removesuffix('0')}" in oldest
+    for file, size in (("icon.png", 256), ("icon@2x.png", 512)):
+        with Image.open(COMPONENT / "brand" / file) as icon:
+            assert (icon.size, icon.mode) == ((size, size), "RGBA")
+
+
+def test_every_text_is_one_that_hassfest_and_the_frontend_take():
+    for path, text in leaves(WORDS):
+        assert all(re.fullmatch("[a-z0-9]([a-z0-9_-]*[a-z0-9])?", key) for key in path), path
+        assert text == text.strip(), path
+        assert not re.search(r"<\w|://|'\{|\[%", text), path
+        assert all(p is None or p.isidentifier() for _, p, _, _ in Formatter().parse(text)), path
+
+
+def test_every_error_has_a_text_and_every_text_an_error():
+    link = set(re.findall(r'(?:BridgeError|_error|_fail_requests)\("(\w+)"', SOURCE))
+    link |= {"refused", "remote_config_off"}
+    kinds = [each.name for each in vars(targets).values() if isinstance(each, targets.Kind)]
+    calls = {f"{word}_{kind}" for word in ("no", "not") for kind in kinds}
+    assert WORDS["options"]["abort"].keys() == link
+    assert WORDS["exceptions"].keys() == link | calls | {
+        "no_bridge",
+        "several_bridges",
+        "mqtt_missing",
+    }
+    for group in (WORDS["options"]["error"], WORDS["issues"]):
+        assert [key for key in group if f'"{key}"' not in SOURCE] == []
+
+
+def test_a_title_takes_plain_text_and_a_description_markdown():
+    for path, text in leaves(WORDS["issues"]):
+        plain = [name.endswith("_plain") for name in re.findall(r"\{(\w+)\}", text)]
+        assert set(plain) <= {path[-1] == "title"}, path
+
+
+async def test_every_choice_that_is_worded_is_worded_whole(dialog, hall):
+    seen = {}
+    types = (await hall.config())["schema"]["chips"]
+    for choices in (
+        *(("chips", "add_chip", {"type": each}) for each in types),
+        ("chips", "add_chip"),
+        ("lights", "add_light"),
+        ("lights", "add_light", {"kind": "rgb"}),
+        ("displays", "add_display"),
+    ):
+        form = await Dialog(hall).open(*choices)
+        for name, (_, selector) in form.fields.items():
+            if key := selector.config.get("translation_key"):
+                seen[key] = set(form.options(name))
+    seen["align"].add("centre")
+    assert seen == {key: set(each["options"]) for key, each in WORDS["selector"].items()}
+
+
+async def test_the_actions_are_described_as_they_are_registered(hass, broker):
+    await add_entry(hass)
+    registered = hass.services.async_services_for_domain("chiplight")
+    icons = json.loads((COMPONENT / "icons.json").read_text())["services"]
+    assert registered.keys() == ACTIONS.keys() == WORDS["services"].keys() == icons.keys()
+    described = (await async_get_all_descriptions(hass))["chiplight"]
+    for name, action in registered.items():
+        fields = flat_fields(name)
+        assert described[name]["fields"].keys() == ACTIONS[name]["fields"].keys()
+        assert fields.keys() == WORDS["services"][name]["fields"].keys()
+        assert fields.keys() - TARGET_KEYS == set(map(str, action.schema.schema)) - TARGET_KEYS
+        samples = {
+            key: each.get("default", each.get("example", "a")) for key, each in fields.items()
+        }
+        assert action.schema(samples).keys() == fields.keys()
+
+
+async def test_the_slope_action_shows_the_bridges_defaults(dialog):
+    await dialog.open("effects", "add_effect")
+    for key, field in flat_fields("slope").items():
+        described = dialog.fields[f"slope.{key}"][1].config
+        number = field["selector"]["number"]
+        assert field["default"] == dialog.shown(f"slope.{key}")
+        assert all(
+            number[each] == described[each] for each in ("min", "max", "unit_of_measurement")
+        )
+
+
+@pytest.mark.parametrize("action", ACTIONS)
+def test_the_manual_has_each_action_and_field(action):
+    manual = (CHECKOUT / "docs/companion.md").read_text()
+    names = [f"chiplight.{action}", *flat_fields(action)]
+    assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def test_each_quality_rule_is_done_or_exempt_with_a_reason():
+    for rule, state in load_yaml_dict(COMPONENT / "quality_scale.yaml")["rules"].items():
+        assert state == "done" or (state["status"] in ("done", "exempt") and state["comment"]), rule

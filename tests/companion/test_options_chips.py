@@ -1,0 +1,138 @@
+"""The chip form, which is built from the schema that the bridge describes."""
+
+import pytest
+from rig import EMPTY, WORDS, Dialog
+
+SPI = {"spi": "/dev/spidev0.0"}
+NEEDED = {
+    "an30259c": {"i2c": "/dev/i2c-1"},
+    "bd18377": SPI | {"rext_kohm": 30},
+    "bd8377": SPI,
+    "bd2808": SPI | {"riset_kohm": 56.2},
+    "bu9795": SPI,
+}
+
+
+async def test_every_type_can_be_added_and_has_words_for_all_of_its_keys(hall):
+    dialog = await Dialog(await hall.start(EMPTY)).open("chips", "add_chip")
+    assert dialog.options("type").keys() == WORDS["selector"]["chip_type"]["options"].keys()
+    for chip_type, fields in (await hall.config())["schema"]["chips"].items():
+        await dialog.open("chips", "add_chip", {"type": chip_type})
+        assert {name.split(".")[-1] for name in dialog.fields} == {each["key"] for each in fields}
+        await dialog.submit(name="Größe 1", **NEEDED[chip_type])
+        written = {"type": chip_type, "name": "Größe 1", **NEEDED[chip_type]}
+        assert (await hall.config())["chips"] == {"grosse_1": written}
+        await dialog.choose("remove", {"chips": "grosse_1"})
+
+
+async def test_the_form_has_units_ranges_and_the_boards_buses(dialog):
+    await dialog.open("chips", "add_chip", {"type": "bd18377"})
+    top = [name for name in dialog.fields if "." not in name]
+    assert top == ["name", "spi", "position", "rext_kohm", "max_current_ma", "readback"]
+    resistor = dialog.fields["rext_kohm"][1].config
+    assert (resistor["min"], resistor["max"], resistor["unit_of_measurement"]) == (12, 40, "kΩ")
+    assert dialog.shown("rext_kohm") == ""
+    assert "/dev/spidev1.0" in dialog.options("spi")
+    assert "GPIO17" in dialog.options("pins.pwm_b_gpio")
+
+
+async def test_errors_stand_at_their_field_or_above_their_section(hall, dialog):
+    before = hall.file.read_text()
+    await dialog.open("chips", "edit", {"chips": "near"})
+    await dialog.submit(max_current_ma=45, heat__forward_v=2)
+    assert dialog.errors.keys() == {"max_current_ma", "heat"}
+    assert dialog.errors["max_current_ma"].startswith("45 mA is out of range for the BD18377")
+    assert dialog.errors["heat"].startswith("LED forward voltage: A dissipation limit needs")
+    sections = dialog.result["data_schema"].schema
+    assert [sections[name].options["collapsed"] for name in ("pins", "heat")] == [True, False]
+    await dialog.submit(max_current_ma=None, heat__forward_v=None, position=1)
+    assert "relay" in " ".join(dialog.errors.values())
+    assert hall.file.read_text() == before
+
+
+async def test_an_edit_sends_only_what_changed(hall, dialog):
+    await dialog.open("chips", "edit", {"chips": "strip"})
+    assert "advanced.id" not in dialog.fields
+    await dialog.submit(readback=False, pins__xerr_gpio=None, pins__oe_gpio="gpiochip0:5")
+    patch = {"readback": False, "xerr_gpio": None, "oe_gpio": "gpiochip0:5"}
+    assert hall.sent("config_set") == [{"chips": {"strip": patch}}]
+    assert dialog.step == "chips"
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("RGB", "rgb_2"), ("✨", "chip"), ("x" * 100, "x" * 40)]
+)
+async def test_an_id_is_made_from_the_name(hall, dialog, name, expected):
+    await dialog.open("chips", "add_chip", {"type": "an30259c"})
+    await dialog.submit(name=name, i2c="/dev/i2c-1", address="0x31")
+    assert (await hall.config())["chips"][expected]["name"] == name
+
+
+async def test_a_typed_id_must_be_free_and_valid(hall, dialog):
+    await dialog.open("chips", "add_chip", {"type": "an30259c"})
+    await dialog.submit(name="Two", i2c="/dev/i2c-2", advanced__id="rgb")
+    assert dialog.errors == {"advanced": "id_taken"}
+    await dialog.submit(advanced__id="No 2")
+    assert dialog.errors["advanced"].startswith("ID: 'No 2' cannot be an id")
+    await dialog.submit(advanced__id="no2")
+    assert "no2" in (await hall.config())["chips"]
+
+
+async def test_a_secret_is_neither_shown_nor_lost(hall):
+    (hall.file.parent / "secrets.yaml").write_text("name: Private\nohms: 30\npin: a.d0")
+    chip = (
+        "{id: a, name: !secret name, type: bd18377, spi: /dev/spidev0.0, rext_kohm: !secret ohms}"
+    )
+    await hall.start(f"{EMPTY}chips: [{chip}]\nlights: [{{id: b, channels: [!secret pin]}}]")
+    dialog = await Dialog(hall).open("chips", "edit", {"chips": "a"})
+    assert dialog.fields.keys().isdisjoint({"name", "rext_kohm"})
+    await dialog.submit(max_current_ma=15)
+    await dialog.choose("init", "lights", "edit", {"lights": "b"})
+    assert "channels" not in dialog.fields
+    await dialog.submit(name="Bee")
+    assert len(hall.sent("config_set")) == 2
+    assert hall.file.read_text().count("!secret") == 3
+
+
+async def test_a_chip_that_is_newer_than_the_companion(hall, dialog):
+    fields = [
+        {"key": "id", "kind": "text", "required": True},
+        {"key": "name", "kind": "text"},
+        {"key": "gain", "kind": "integer", "min": 1, "max": 8, "hint": "on *G*", "required": True},
+        {"key": "curve", "kind": "spline"},
+        {"key": "trim", "kind": "number", "min": 0, "max": 1, "multiple": True},
+        {"key": "enable", "kind": "gpio", "multiple": True},
+    ]
+
+    def with_new_type(reply):
+        reply.get("data", {}).get("schema", {}).get("chips", {})["xy1"] = fields
+        return reply
+
+    hall.tamper = with_new_type
+    dialog.untranslated = {"gain", "advanced.curve", "advanced.trim", "advanced.enable"}
+    await dialog.open("chips", "add_chip")
+    assert dialog.options("type")["xy1"] == "XY1"
+    await dialog.choose({"type": "xy1"})
+    assert dialog.text == r"- **gain**: on \*G\*"
+    await dialog.submit(name="New", gain=3, advanced__curve={"a": 1}, advanced__trim=[0.5])
+    entry = {"type": "xy1", "name": "New", "gain": 3, "curve": {"a": 1}, "trim": [0.5]}
+    assert hall.sent("config_set") == [{"chips": {"new": entry}}]
+    assert dialog.errors["base"].startswith("type: 'xy1' is not a chip type")
+
+
+async def test_the_bridges_notes_show_once(hall, dialog):
+    await dialog.open("chips", "edit", {"chips": "strip"})
+    await dialog.submit(max_current_ma=None)
+    await dialog.choose("init", "lights", "edit", {"lights": "shelf"})
+    await dialog.submit(max_current_ma=5)
+    (note, *_) = hall.state("response/config_set")["data"]["notes"]
+    assert f"> {note}" in dialog.text.replace("\\", "")
+    assert ">" not in (await dialog.choose("init", "lights")).text
+
+
+async def test_a_problem_at_no_key_stands_above_the_form(hall, dialog):
+    await dialog.open("chips", "edit", {"chips": "rgb"})
+    problems = [{"path": [], "message": "/dev/i2c-1 is missing; enable I2C"}, "junk"]
+    hall.tamper = lambda reply: reply | {"status": "error", "problems": problems}
+    await dialog.submit(name="Tiny")
+    assert dialog.errors == {"base": "/dev/i2c-1 is missing; enable I2C."}

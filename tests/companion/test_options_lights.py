@@ -1,0 +1,173 @@
+"""The forms of lights, displays and effects."""
+
+import pytest
+from rig import EMPTY, FULL, WORDS, Dialog
+
+R, G, B, W, X, Y = (f"far.d{number}" for number in range(1, 7))
+KINDS = {
+    "channels": ({"channels": [R, G]}, {"channels": [R, G]}),
+    "rgb": ({"red": [R], "green": [G, W], "blue": [B]}, {"rgb": [R, [G, W], B]}),
+    "rgbw": ({"red": [R], "green": [G], "blue": [B], "white": [W]}, {"rgbw": [R, G, B, W]}),
+    "tunable_white": (
+        {"warm": [R], "cold": [G], "warm_kelvin": 2200},
+        {"tunable_white": [R, G], "warm_kelvin": 2200},
+    ),
+    "pixels_mono": ({"pixels_mono": [G, R]}, {"pixels": [G, R]}),
+    "pixels_rgb": (
+        {"pixels_red": [R, W], "pixels_green": [G, X], "pixels_blue": [B, Y]},
+        {"pixels": [[R, G, B], [W, X, Y]]},
+    ),
+    "pixels_rgbw": (
+        {"pixels_red": [R], "pixels_green": [G], "pixels_blue": [B], "pixels_white": [W]},
+        {"pixels": [[R, G, B, W]]},
+    ),
+    "group": ({"group": ["step", "bar"]}, {"group": ["step", "bar"]}),
+}
+
+
+@pytest.mark.parametrize("kind", WORDS["selector"]["light_kind"]["options"])
+async def test_each_kind_is_added_and_opens_again_as_it_was_entered(hall, dialog, kind):
+    answers, written = KINDS[kind]
+    await dialog.open("lights", "add_light", {"kind": kind})
+    await dialog.submit(name="New one", **answers)
+    assert (await hall.config())["lights"]["new_one"] == {"name": "New one", **written}
+    assert hall.state("light/new_one")["state"] == "OFF"
+    before = hall.file.read_text()
+    await dialog.choose("edit", {"lights": "new_one"})
+    assert {name: dialog.shown(name) for name in answers} == answers
+    assert (await dialog.submit()).step == "lights"
+    assert hall.file.read_text() == before
+
+
+async def test_only_what_is_free_and_fits_is_offered(hall):
+    await hall.start(
+        f"{EMPTY}chips: [{{id: a, name: Tiny, type: an30259c, i2c: /dev/i2c-1}}]\n"
+        "lights: [{id: one, channels: a.led2}, {id: all, group: one}]"
+    )
+    dialog = await Dialog(hall).open("lights", "add_light")
+    assert list(dialog.options("kind")) == ["channels", "tunable_white", "pixels_mono", "group"]
+    await dialog.choose({"kind": "tunable_white"})
+    assert dialog.options("warm") == {"a.led1": "Tiny: LED1", "a.led3": "Tiny: LED3"}
+    assert [name for name in dialog.fields if "balance" in name] == ["balance.warm", "balance.cold"]
+    await dialog.open("lights", "edit", {"lights": "one"})
+    assert list(dialog.options("channels")) == ["a.led1", "a.led2", "a.led3"]
+    await dialog.open("lights", "edit", {"lights": "all"})
+    assert list(dialog.fields) == ["name", "group", "advanced.transition"]
+    assert list(dialog.options("group")) == ["one"]
+
+
+async def test_blinking_saves_nothing_and_keeps_the_answers(hall, dialog):
+    await dialog.open("lights", "add_light", {"kind": "rgb"})
+    assert dialog.shown("green") == []
+    await dialog.submit(name="New", red=[R], blink=G)
+    assert (hall.sent("identify"), hall.sent("config_set")) == ([{"channel": G}], [])
+    assert [dialog.shown(name) for name in ("name", "red", "blink")] == ["New", [R], None]
+    assert (await dialog.submit()).errors == {"green": "required"}
+
+
+async def test_an_error_stands_at_its_colour(dialog):
+    await dialog.open("lights", "add_light", {"kind": "rgb"})
+    await dialog.submit(name="New", red=[R], green=[G], blue=[B, R])
+    assert dialog.errors == {
+        "blue": "far.d1 is used twice, first by light 'new'; choose a free channel."
+    }
+    await dialog.open("lights", "edit", {"lights": "bar"})
+    assert (await dialog.submit(pixels_blue=[B])).errors == {"pixels_blue": "uneven_pixels"}
+    await dialog.submit(pixels_blue=[B, W], pixels_green=[G, "relay.d5"])
+    assert "only switches" in dialog.errors["pixels_green"]
+
+
+async def test_balance_is_in_percent_and_leaves_with_its_last_colour(hall, dialog):
+    await dialog.open("lights", "edit", {"lights": "shelf"})
+    await dialog.submit(balance__green=57)
+    assert (await hall.config())["lights"]["shelf"]["balance"] == {"green": 0.57}
+    await dialog.choose("edit", {"lights": "shelf"})
+    assert dialog.shown("balance.green") == 57
+    await dialog.submit(balance__green=None)
+    assert "balance" not in hall.file.read_text()
+
+
+async def test_a_strip_with_outputs_in_parallel_is_edited_as_yaml(hall):
+    await hall.start(FULL + f"  - {{id: odd, pixels: [[{R}, [{G}, {W}], {B}]]}}")
+    dialog = await Dialog(hall).open("lights", "edit", {"lights": "odd"})
+    assert dialog.shown("pixels") == [[R, [G, W], B]]
+    await dialog.submit(pixels=[[R, [G, X], B]])
+    assert (await hall.config())["lights"]["odd"] == {"pixels": [[R, [G, X], B]]}
+
+
+async def test_a_light_of_an_unknown_kind_keeps_its_wiring(hall, dialog):
+    def with_new_kind(reply):
+        if "schema" in reply["data"]:
+            reply["data"]["lights"]["step"] = {"matrix": [[R]]}
+        return reply
+
+    hall.tamper = with_new_kind
+    await dialog.open("lights", "edit", {"lights": "step"})
+    await dialog.submit(name="Stair")
+    assert hall.sent("config_set") == [{"lights": {"step": {"name": "Stair"}}}]
+
+
+async def test_a_display_by_preset(hall, dialog):
+    await dialog.open("displays", "add_display")
+    assert list(dialog.options("content.align")) == ["left", "right", "center"]
+    await dialog.submit(name="Clock", chip="lcd", glass__preset="fged_abcp")
+    assert dialog.errors.keys() == {"glass"}
+    assert "is used twice, first by display 'front'" in dialog.errors["glass"]
+    await dialog.submit(glass__start=12, glass__colon_after=["2"], follow__key="t")
+    assert dialog.errors == {"follow": "Topic: This key is missing; add it."}
+    await dialog.submit(follow__key=None, clock__mode="clock")
+    glass = {"preset": "fged_abcp", "start": 12, "colon_after": [2]}
+    written = {"name": "Clock", "chip": "lcd", "glass": glass, "mode": "clock"}
+    assert (await hall.config())["displays"]["clock"] == written
+
+
+async def test_a_display_edit_keeps_and_drops_single_keys(hall, dialog):
+    for changes in (
+        {"glass__reverse": True, "advanced__icons": {"bell": "s30c1"}},
+        {"glass__reverse": False},
+    ):
+        await dialog.open("displays", "edit", {"displays": "front"})
+        assert (await dialog.submit(**changes)).step == "displays"
+    front = (await hall.config())["displays"]["front"]
+    assert (front["glass"], front["icons"]) == ({"preset": "afed_bgcp"}, {"bell": "s30c1"})
+    assert list(front["gauges"]) == ["level"]
+
+
+async def test_a_display_with_digits_of_its_own_needs_no_preset(hall):
+    await hall.start(
+        f"{EMPTY}chips: [{{id: lcd, type: bu9795, spi: /dev/spidev0.0}}]\n"
+        "displays: [{id: own, chip: lcd, align: centre, digits: [{b: s4c0, c: s4c1}]}]"
+    )
+    dialog = await Dialog(hall).open("displays", "edit", {"displays": "own"})
+    assert dialog.shown("digits") == [{"b": "s4c0", "c": "s4c1"}]
+    await dialog.submit(name="Own")
+    assert hall.sent("config_set") == [{"displays": {"own": {"name": "Own"}}}]
+
+
+async def test_a_slope_effect_from_its_defaults_to_its_removal(hall, dialog):
+    await dialog.open("effects", "add_effect")
+    assert (dialog.shown("slope.step1"), dialog.shown("slope.middle")) == (8, 50)
+    assert "built-in effect" in (await dialog.submit(id="breathe")).errors["id"]
+    await dialog.submit(id="calm")
+    assert (await (await dialog.choose("add_effect")).submit(id="calm")).errors == {
+        "id": "id_taken"
+    }
+    await dialog.open("effects", "edit", {"effects": "calm"})
+    await dialog.submit(slope__total1=0, slope__total2=0)
+    assert dialog.errors["slope"].startswith("Rise time: The slope takes no time")
+    await dialog.submit(slope__total1=2, slope__total2=1.5, slope__step1=32, slope__maximum=70)
+    slope = {"total1": 2, "step1": 0.032, "maximum": 0.7}
+    assert (await hall.config())["effects"] == {"calm": {"slope": slope}}
+    await dialog.choose("edit", {"effects": "calm"})
+    await dialog.submit(slope__total1=None, slope__step1=None, slope__maximum=None)
+    assert (await hall.config())["effects"] == {"calm": {"slope": {}}}
+    await dialog.choose("remove", {"effects": "calm"})
+    assert (await hall.config())["effects"] == {}
+
+
+async def test_an_effect_of_keyframes_stays_one(hall):
+    await hall.start(EMPTY + "effects: [{id: doze, keyframes: [{level: 5%, time: 20min}]}]")
+    dialog = await Dialog(hall).open("effects", "edit", {"effects": "doze"})
+    assert list(dialog.fields) == ["keyframes", "repeat"]
+    await dialog.submit(repeat=False)
+    assert hall.sent("config_set") == [{"effects": {"doze": {"repeat": False}}}]

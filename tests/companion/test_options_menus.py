@@ -1,0 +1,129 @@
+"""The options flow's menus, removing, finding an LED, and everything that can come in between."""
+
+import pytest
+from homeassistant.data_entry_flow import FlowResultType
+from rig import ANNOUNCE, EMPTY, FULL, ROOT, Dialog, announcement
+
+
+async def test_an_empty_board_leads_to_its_first_chip(hall):
+    dialog = await Dialog(await hall.start(EMPTY)).open()
+    assert dialog.result["menu_options"] == ["chips", "lights", "displays", "effects", "done"]
+    assert (await dialog.choose("lights")).result["menu_options"] == ["add_light", "init"]
+    assert (await dialog.choose("add_light")).step == "no_outputs"
+    assert (await dialog.choose("init", "displays", "add_display")).step == "no_lcd"
+    assert (await dialog.choose("add_chip")).step == "add_chip"
+
+
+async def test_the_menus_list_what_there_is(hall):
+    more = "  - {id: all, name: '# <b>', group: [step, coats]}\n"
+    more += "  - {id: many, name: Status, channels: [" + ",".join(f"far.d{n}" for n in range(1, 9))
+    dialog = await Dialog(await hall.start(FULL + more + "]}")).open()
+    assert "Chips: 6 · Lights: 8 · Displays: 1 · Effects: 0" in dialog.text
+    assert r"- **rgb**: AN30259C\, \/dev\/i2c\-1" in (await dialog.choose("chips")).text
+    assert "- **front**: lcd" in (await dialog.choose("init", "displays")).text
+    await dialog.choose("init", "lights")
+    assert r"- **\# \<b\>**: step\, Coat rack" in dialog.text
+    assert r"- **Status \(many\)**: far\.d1\, " in dialog.text
+    assert r"far\.d6\, …" in dialog.text
+    assert (await dialog.choose("edit", {}, "remove", {})).step == "lights"
+    assert (await dialog.choose("init", "done")).result["type"] is FlowResultType.CREATE_ENTRY
+    assert (hall.entry.options, hall.sent("config_set")) == ({}, [])
+
+
+async def test_remote_config_off_gives_the_line(hall):
+    dialog = await Dialog(await hall.start("")).open()
+    assert "```yaml\nremote_config: true\n```" in dialog.text
+
+
+async def test_a_mistake_in_the_file(hall, dialog):
+    hall.file.write_text("remote_config: true\nlihgts: []")
+    assert r"mistake on line 2\; run \'chiplight check\'" in (await dialog.open()).text
+
+
+@pytest.mark.parametrize(
+    ("topic", "payload", "reason"),
+    [
+        (ROOT + "availability", "offline", "offline"),
+        (ANNOUNCE, announcement(protocol=2), "protocol_mismatch"),
+    ],
+)
+async def test_a_bridge_out_of_reach(hall, dialog, topic, payload, reason):
+    await hall.broker.publish(topic, payload)
+    assert (await dialog.open()).result["reason"] == reason
+
+
+async def test_a_silent_bridge(hall, dialog, impatient):
+    hall.tamper = lambda reply: None
+    assert "did not answer within" in (await dialog.open()).text
+
+
+async def test_a_reply_of_another_shape(hall, dialog):
+    hall.tamper = lambda reply: reply | {"data": reply["data"] | {"lights": {"a": 1}}}
+    assert (await dialog.open()).result["reason"] == "bad_reply"
+
+
+async def test_an_entry_that_is_not_running(hass, hall, dialog):
+    await hass.config_entries.async_unload(hall.entry.entry_id)
+    assert (await dialog.open()).result["reason"] == "not_loaded"
+
+
+async def test_remove_says_what_stands_in_the_way(hall):
+    dialog = Dialog(await hall.start(FULL + "  - {id: all, name: All, group: [step]}"))
+    for list_name, entry_id, users in (
+        ("chips", "strip", "shelf, bar"),
+        ("chips", "lcd", "front"),
+        ("lights", "step", "All"),
+    ):
+        await dialog.open(list_name, "remove", {list_name: entry_id})
+        assert dialog.messages[list_name].startswith(f"This is still used by: {users}.")
+    await dialog.choose({"lights": "all"}, "remove", {"lights": "step"}, "init", "chips", "remove")
+    await dialog.choose({"chips": "near"})  # the rest of its chain would move
+    assert dialog.errors["chips"].startswith("relay: ")
+    assert list((await hall.config())["lights"]) == ["status", "shelf", "bar", "porch", "coats"]
+
+
+async def test_find_blinks_any_output_again_and_again(hall, dialog):
+    await dialog.open("find")
+    labels = dialog.options("output")
+    assert (labels["far.d0"], labels["far.d1"]) == ("far: D0 (Coat rack)", "far: D1")
+    await dialog.choose({"output": "far.d0"}, {"output": "far.d1"})
+    assert (dialog.errors, dialog.shown("output")) == ({}, "far.d1")
+    assert hall.sent("identify") == [{"channel": "far.d0"}, {"channel": "far.d1"}]
+    await hall.broker.publish(ROOT + "availability", "offline")
+    assert "Hall is offline" in (await dialog.submit()).messages["base"]
+    await hall.broker.publish(ROOT + "availability", "online")
+    assert (await dialog.choose({})).step == "init"
+
+
+async def test_a_form_outlasts_a_bridge_that_is_away(hall, dialog):
+    await dialog.open("lights", "edit", {"lights": "step"})
+    await hall.broker.publish(ROOT + "availability", "offline")
+    await dialog.submit(name="Stair", advanced__gamma=2)
+    assert "Hall is offline" in dialog.messages["base"]
+    await hall.broker.publish(ROOT + "availability", "online")
+    await dialog.submit()
+    assert hall.sent("config_set") == [{"lights": {"step": {"name": "Stair", "gamma": 2}}}]
+
+
+async def test_an_edit_elsewhere_is_never_overwritten(hall, dialog):
+    await dialog.open("lights", "edit", {"lights": "step"})
+    hall.file.write_text(hall.file.read_text().replace("max_current_ma: 10", "max_current_ma: 9"))
+    assert (await dialog.submit(name="Stair")).errors == {"base": "stale"}
+    assert "Stair" not in hall.file.read_text()
+    await dialog.submit()
+    assert (await hall.config())["lights"]["step"].items() >= {
+        ("name", "Stair"),
+        ("max_current_ma", 9),
+    }
+
+    await dialog.choose("remove")
+    hall.file.write_text(hall.file.read_text() + "# a comment\n")
+    assert (await dialog.choose({"lights": "step"})).errors == {"base": "stale"}
+
+
+async def test_an_entry_that_was_removed_elsewhere_is_not_made_anew(hall, dialog):
+    await dialog.open("lights", "edit", {"lights": "coats"})
+    await Dialog(hall).open("lights", "remove", {"lights": "coats"})
+    await dialog.submit(channels=["far.d7"])
+    assert (await dialog.submit()).errors == {"base": "gone"}
+    assert "coats" not in hall.file.read_text()

@@ -1,0 +1,79 @@
+"""A whole bridge whose broker is a pipe, for tests that run in Home Assistant's environments.
+
+Each line of input is a JSON list of a method of `Piped` and its arguments. Each line of output
+lists what the bridge published meanwhile. Time is the bench's fake clock.
+"""
+
+import asyncio
+import json
+import sys
+from pathlib import Path
+from unittest.mock import patch
+
+from chiplight.mqtt.service import MqttService
+from chiplight.runtime.remote import reload
+from support.bench import BOARD, Bench, write_config
+
+
+class Wire:
+    """Stands for the bridge's connection and its link."""
+
+    def __init__(self):
+        self.link = self
+        self.published = []
+        self.replied = asyncio.Event()
+
+    def connect(self, *arguments):
+        *_, self._on_ready, self.deliver = arguments
+        return self
+
+    def start(self):
+        self._on_ready(self)
+
+    def publish(self, topic, payload, retain):
+        self.published.append([topic, payload, retain])
+        if "/response/" in topic:
+            self.replied.set()
+
+    def subscribe(self, topics):
+        """Everything is delivered anyway."""
+
+    unsubscribe = subscribe
+
+
+class Piped:
+    async def start(self, folder, text):
+        self.wire = Wire()
+        self.bench = await Bench(Path(folder), text.replace("$BOARD", BOARD)).start()
+        with patch("chiplight.mqtt.service.Connection", self.wire.connect):
+            MqttService(self.bench.bridge, self.bench.inbox).start()
+
+    async def send(self, topic, payload):
+        self.wire.replied.clear()
+        self.wire.deliver(topic, payload.encode(), False)
+        if "/request/" in topic:
+            await self.bench.finish(self.wire.replied.wait())
+        self.bench.run(0)
+
+    async def run(self, seconds):
+        self.bench.run(seconds)
+
+    async def inject(self, *fault):
+        self.bench.board.inject(*fault)
+
+    async def reload(self, text):
+        write_config(self.bench.folder, text.replace("$BOARD", BOARD))
+        await self.bench.finish(reload(self.bench.bridge))
+
+
+async def serve():
+    piped = Piped()
+    for line in sys.stdin:
+        method, *arguments = json.loads(line)
+        await getattr(piped, method)(*arguments)
+        print(json.dumps(piped.wire.published), flush=True)
+        piped.wire.published.clear()
+
+
+if __name__ == "__main__":
+    asyncio.run(serve())
