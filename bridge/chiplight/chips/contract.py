@@ -43,7 +43,7 @@ Outputs = Mapping[int, Output]
 """The channels in use, by index. Every other channel stays off."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class LedFrame:
     levels: Sequence[float]
     """Each channel's share of its `full_ma`, from 0 to 1. Only 0 is dark."""

@@ -3,7 +3,8 @@
 import math
 import random
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, lru_cache
+from operator import itemgetter
 
 from chiplight.lights.colour import Canvas, Frame
 from chiplight.lights.motion import NEVER
@@ -19,6 +20,8 @@ Pattern = Callable[[Canvas, int], Painter]
 """Makes the painter for a canvas and a seed."""
 
 _HUES = 1536
+# From this many LEDs on, it is quicker to scale the whole wheel whenever the brightness changes.
+_LONG_STRIP = 600
 _COLORLOOP_SECONDS = 20
 _RAINBOW_SECONDS = 5
 _CHASE_GAP = 3
@@ -74,9 +77,17 @@ def _wheel(canvas: Canvas, seconds: float, spread: int) -> Painter:
         for colour in canvas.colours
     ]
 
+    pick = itemgetter(*starts)
+
+    @lru_cache(maxsize=1)
+    def scaled(scale: float) -> list[float]:
+        return [level * scale for level in table[:_HUES]] * 2 + table[2 * _HUES :]
+
     def paint(time: float, tint: Frame) -> tuple[Frame, float]:
         turned, scale = int(time / seconds * _HUES) % _HUES, tint[0]
-        return [table[start + turned] * scale for start in starts], time
+        if len(starts) < _LONG_STRIP:
+            return [table[start + turned] * scale for start in starts], time
+        return list(pick(scaled(scale)[turned:])), time
 
     return paint
 

@@ -51,8 +51,8 @@ class Wiring:
         """
         width, surely_lit = self._width, self._surely_lit
         levels = frame.copy() if self._in_order else [frame[slot] for slot, _, _ in self._taps]
-        if width > 1 and min(levels) < surely_lit:
-            for tap in [tap for tap, level in enumerate(levels) if 0.0 < level < surely_lit]:
+        if width > 1 and (len(levels) > width or min(levels) < surely_lit):
+            for tap in [tap for tap, level in enumerate(levels) if level < surely_lit and level]:
                 slot, first, faintest = self._taps[tap]
                 if frame[slot] < faintest and 2 * frame[slot] < max(frame[first : first + width]):
                     levels[tap] = 0.0

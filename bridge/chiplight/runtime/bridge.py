@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from dataclasses import replace
@@ -141,7 +142,9 @@ class Bridge:
         self.renderer.draw(chip_ids=[chip_id])
 
     def _tick(self) -> None:
-        self._poll_alarm.set_in(POLL_S)
+        # Halfway between two frames, so that it delays neither.
+        rate = self.config.frame_rate
+        self._poll_alarm.set((math.floor(self.clock.now() * rate) + 0.5) / rate + POLL_S)
         self.board.tick()
         self._measure()
 

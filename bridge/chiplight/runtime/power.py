@@ -1,6 +1,7 @@
 """Keeps frames within the heat, dissipation and supply limits, by scaling them evenly."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from chiplight.config import Wiring
@@ -19,6 +20,11 @@ class PowerLimiter:
         self._wiring = wiring
         self._budget_ma = budget_ma
         self._heat = heat
+        self._most_ma = {
+            key: chip.most_total_ma
+            for key, chip in wiring.items()
+            if chip.most_total_ma is not None
+        }
         self._wanted: dict[str, Levels] = {}
         self._wanted_ma: dict[str, float] = {}
         self._shown: dict[str, Levels] = {}
@@ -27,33 +33,33 @@ class PowerLimiter:
 
     def limit(self, changed: Mapping[str, Levels]) -> dict[str, Levels]:
         """The levels to show, for the chips that changed and any that must give way to them."""
-        for chip_id, levels in changed.items():
-            self._limit_chip(chip_id, levels)
-        chip_ids: Collection[str] = changed
+        self._wanted.update(changed)
+        scales, heat = self._chip_scales, self._heat
+        for chip_id in changed:
+            scales[chip_id] = heat[chip_id].scale
+        for chip_id in self._most_ma.keys() & changed.keys():
+            scales[chip_id] *= _fit(partial(self._total_ma, chip_id), self._most_ma[chip_id])
+        shown = changed
         if self._budget_ma:
+            self._wanted_ma.update({key: self._total_ma(key, 1) for key in changed})
             before, self._supply_scale = self._supply_scale, self._fit_supply(self._budget_ma)
             if self._supply_scale != before:
-                chip_ids = self._wanted
-        limited = {key: self._scaled(key, self._supply_scale) for key in chip_ids}
+                shown = self._wanted
+        supply = self._supply_scale
+        limited = {
+            key: levels if supply == scales[key] == 1 else self._scaled(key, supply)
+            for key, levels in shown.items()
+        }
         self._shown.update(limited)
         return limited
 
-    def _limit_chip(self, chip_id: str, levels: Levels) -> None:
-        self._wanted[chip_id] = levels
-        self._chip_scales[chip_id] = self._heat[chip_id].scale
-        if (most_ma := self._wiring[chip_id].most_total_ma) is not None:
-            self._chip_scales[chip_id] *= _fit(
-                lambda scale: self._total_ma(chip_id, scale), self._total_ma(chip_id, 1), most_ma
-            )
-        if self._budget_ma:
-            self._wanted_ma[chip_id] = self._total_ma(chip_id, 1)
-
     def _fit_supply(self, budget_ma: float) -> float:
-        return _fit(
-            lambda scale: sum(self._total_ma(chip_id, scale) for chip_id in self._wanted),
-            sum(self._wanted_ma.values()),
-            budget_ma,
-        )
+        def total_at(scale: float) -> float:
+            if scale == 1:
+                return sum(self._wanted_ma.values())
+            return sum(self._total_ma(chip_id, scale) for chip_id in self._wanted)
+
+        return _fit(total_at, budget_ma)
 
     def _scaled(self, chip_id: str, scale: float) -> Levels:
         scale *= self._chip_scales[chip_id]
@@ -84,9 +90,9 @@ class PowerLimiter:
         }
 
 
-def _fit(total_at: Callable[[float], float], full_ma: float, most_ma: float) -> float:
+def _fit(total_at: Callable[[float], float], most_ma: float) -> float:
     """A scale at which the currents, as the chips round them, add up to `most_ma` or less."""
-    scale, total, margin = 1.0, full_ma, _FIRST_MARGIN
+    scale, total, margin = 1.0, total_at(1), _FIRST_MARGIN
     while total > most_ma:
         scale *= min(most_ma / total, 1 - margin)
         if scale < _DARK_BELOW:

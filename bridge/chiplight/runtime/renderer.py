@@ -11,9 +11,11 @@ from chiplight.runtime.clock import Alarm, Clock
 from chiplight.runtime.lighting import Lighting
 from chiplight.runtime.power import PowerLimiter
 from chiplight.runtime.screens import Screens
+from chiplight.slope import SlopeRun
 
 # Longer than any transition or flash.
 _ALL_SETTLED_S = 1e6
+_NO_SLOPES: Mapping[int, SlopeRun] = {}
 
 
 class Renderer:
@@ -67,21 +69,23 @@ class Renderer:
             [key for key, when in self.screens.next_changes.items() if when <= now],
         )
 
-    def _show(self, chip_ids: Iterable[str], now: float) -> None:
-        frames: dict[str, Frame] = {}
-        wanted = {}
-        for chip_id in chip_ids:
-            if chip_id in self.screens.lcds:
-                frames[chip_id] = self.screens.draw(chip_id, now, self._clock.wall())
-                continue
-            # A copy, since the bus worker reads it while the next frame is drawn.
-            levels = wanted[chip_id] = self.lighting.levels[chip_id].copy()
-            for channel, level in self._overrides.get(chip_id, {}).items():
-                levels[channel] = level
+    def _show(self, chip_ids: set[str], now: float) -> None:
+        lighting, lcds = self.lighting, self.screens.lcds
+        frames: dict[str, Frame] = {
+            key: self.screens.draw(key, now, self._clock.wall()) for key in lcds if key in chip_ids
+        }
+        # Copies, since the bus worker reads them while the next frame is drawn.
+        wanted = {key: lighting.levels[key].copy() for key in chip_ids if key not in lcds}
+        for chip_id, levels in self._overrides.items():
+            for channel, level in levels.items() if chip_id in wanted else ():
+                wanted[chip_id][channel] = level
         if wanted:
             self.power_is_stale = True
             for chip_id, limited in self.limiter.limit(wanted).items():
-                taken = self._overrides.get(chip_id, ())
-                slopes = self.lighting.slopes[chip_id].items()
-                frames[chip_id] = LedFrame(limited, {i: s for i, s in slopes if i not in taken})
+                slopes = self._slopes(chip_id) if lighting.slopes[chip_id] else _NO_SLOPES
+                frames[chip_id] = LedFrame(limited, slopes)
         self._board.show(frames)
+
+    def _slopes(self, chip_id: str) -> dict[int, SlopeRun]:
+        taken = self._overrides.get(chip_id, ())
+        return {i: slope for i, slope in self.lighting.slopes[chip_id].items() if i not in taken}

@@ -55,7 +55,7 @@ class Bd2808Bank:
 
     def show(self, frames: Mapping[str, Frame]) -> Mapping[str, Report]:
         drivers = []
-        for chip_id, frame in cast(Mapping[str, LedFrame], frames).items():
+        for chip_id, frame in cast("Mapping[str, LedFrame]", frames).items():
             member = self._members[chip_id]
             codes = member.dimming.codes(frame.levels)
             member.driver.set_codes(member.dimming.dacs, codes)

@@ -27,6 +27,10 @@ _COLOUR = Choice({colour: index for index, colour in enumerate(COLOURS)})
 _CHANNEL = Choice({name: index for index, name in enumerate(CHANNELS)})
 _LATCH_ALL = packet(ALL_CHIPS, LATCH, LATCH_NOW)
 _changed_spans = span_finder(bridge=protocol.PACKET_OVERHEAD)
+# The images of all chips are compared at once, with too much between them for a span to bridge.
+_APART = bytes(protocol.PACKET_OVERHEAD + 1)
+_STRIDE = LATCH - MODE + len(_APART)
+_OTHER = bytes(reversed(range(256)))
 
 
 @dataclass(frozen=True)
@@ -69,10 +73,16 @@ class Bd2808Bus:
         changed = [chip for chip in chips if chip._wanted != chip._shadow]
         if not changed:
             return
+        old = _APART.join([chip._shadow or chip._wanted.translate(_OTHER) for chip in changed])
+        new = _APART.join([chip._wanted for chip in changed])
         if len(changed) == 1:
-            packets = changed[0]._packets(latch=True)
-        else:
-            packets = [part for chip in changed for part in chip._packets(latch=False)]
+            # As one more changed register, the latch shares a packet where that is shorter.
+            old, new = old + b"\0", new + LATCH_NOW
+        packets = [
+            packet(changed[start // _STRIDE]._header, MODE + start % _STRIDE, new[start:end])
+            for start, end in _changed_spans(old, new)
+        ]
+        if len(changed) > 1:
             packets.append(_LATCH_ALL)
         self._send(b"".join(packets), changed)
         for chip in changed:
@@ -137,6 +147,7 @@ class Bd2808:
         # Both images run from MODE up to LATCH.
         self._wanted = bytes(LATCH - MODE)
         self._shadow: bytes | None = None
+        self._allowed_dacs = b""
 
     def set_current(self, colour: str, limit_ma: float) -> float:
         """Set the current of the `r`, `g` or `b` outputs, rounded down. Returns what it will be."""
@@ -157,11 +168,12 @@ class Bd2808:
         """Set every register at once, which is the fast way: 3 DAC codes and 24 PWM codes."""
         if len(dacs) != len(COLOURS) or len(pwms) != len(CHANNELS):
             raise ValueError(f"got {len(dacs)} DAC and {len(pwms)} PWM codes; give 3 and 24")
-        if SLEEP in pwms:
+        if SLEEP[0] in pwms:
             raise ValueError("PWM code 255 would put the chip to sleep; full brightness is 254")
-        if not self._wanted.startswith(dacs, protocol.DAC - MODE):
+        if dacs != self._allowed_dacs:
             highest = currents.dac_code(self.riset_kohm, currents.RATED_MA)
             argument("dacs", Integer(0, highest, hint="the chip takes 50 mA at most"), max(dacs))
+            self._allowed_dacs = bytes(dacs)
         self._wanted = protocol.LATCHED_MODE + dacs + pwms
 
     def forget(self) -> None:
@@ -203,11 +215,3 @@ class Bd2808:
     def _set(self, register: int, code: int) -> None:
         index = register - MODE
         self._wanted = b"%b%c%b" % (self._wanted[:index], code, self._wanted[index + 1 :])
-
-    def _packets(self, latch: bool) -> list[bytes]:
-        old, new = self._shadow, self._wanted
-        if latch:
-            # As one more changed register, the latch shares a packet where that is shorter.
-            old, new = old and old + b"\0", new + LATCH_NOW
-        spans = _changed_spans(old, new) if old else [(0, len(new))]
-        return [packet(self._header, MODE + start, new[start:end]) for start, end in spans]
