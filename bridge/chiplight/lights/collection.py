@@ -1,6 +1,6 @@
 """All lights and groups of a bridge."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -157,6 +157,10 @@ class Lights:
     def render(self, light_id: str, now: float) -> Picture:
         """What a light that is not a group shows at `now`. It changes nothing."""
         return self._lights[light_id].render(now)
+
+    def renderer(self, light_id: str) -> Callable[[float], Picture]:
+        """`render` for one light, without the look-up."""
+        return self._lights[light_id].render
 
     def _target(self, light_id: object) -> _Target:
         if not isinstance(light_id, str) or light_id not in self._targets:

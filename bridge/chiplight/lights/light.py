@@ -154,8 +154,10 @@ class Light:
     def render(self, now: float) -> Picture:
         if not (self.playing or self._flash or self._dissolve):
             # Hundreds of lights may be fading, and none of them needs the layers.
-            fade = self._fade
-            levels = self._wiring.levels(fade.light(now) * self._canvas.pixels)
+            fade, wiring = self._fade, self._wiring
+            levels = fade.light(now)
+            if min(levels) < wiring.unchanged_from:
+                levels = wiring.levels(levels * self._canvas.pixels)
             return Picture(levels, None, now if now < fade.end else None)
         run = self.playing.chip_run if self.playing else None
         if run and now >= run.started and now >= self._covered_until:

@@ -32,7 +32,7 @@ class Easing:
 class Fade:
     """From one look to another. Whatever effect runs carries on over it."""
 
-    __slots__ = ("_easing", "_gamma", "_origin", "_spans", "_target", "end")
+    __slots__ = ("_easing", "_gains", "_gamma", "_origin", "_spans", "_target", "end")
 
     def __init__(self, origin: Look, target: Look, gamma: float, easing: Easing) -> None:
         self._origin = origin
@@ -43,6 +43,7 @@ class Fade:
         self.end = LONG_AGO
         if easing.seconds and origin != target:
             self._spans = [(a, b - a) for a, b in zip(origin.weights, target.weights, strict=True)]
+            self._gains = origin.gain, target.gain - origin.gain
             self.end = easing.start + easing.seconds
 
     @classmethod
@@ -59,9 +60,13 @@ class Fade:
         if now >= self.end:
             return self._target.light(self._gamma)
         progress = self._easing.progress(now)
-        gain = self._origin.gain
-        scale = (gain + (self._target.gain - gain) * progress) ** (self._gamma - 1)
-        return [(start + span * progress) * scale for start, span in self._spans]
+        gain, rise = self._gains
+        scale = (gain + rise * progress) ** (self._gamma - 1)
+        moved = progress * scale
+        if len(self._spans) == 3:  # RGB, written out because a loop takes twice as long
+            (r, dr), (g, dg), (b, db) = self._spans
+            return [r * scale + dr * moved, g * scale + dg * moved, b * scale + db * moved]
+        return [start * scale + span * moved for start, span in self._spans]
 
 
 class Dissolve:

@@ -1,5 +1,6 @@
 """From a light's pixels to its outputs."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -41,6 +42,9 @@ class Wiring:
         ]
         self._in_order = slots == list(range(self._width * self.canvas.pixels))
         self._surely_lit = max(abilities.first_steps) / 2
+        one_pixel = self._in_order and self.canvas.pixels == 1
+        self.unchanged_from = self._surely_lit if one_pixel else math.inf
+        """A pixel with no level under this is what `levels` would make of it."""
 
     def levels(self, frame: Frame) -> list[float]:
         """A level for each tap.
@@ -51,9 +55,9 @@ class Wiring:
         """
         width, surely_lit = self._width, self._surely_lit
         levels = frame.copy() if self._in_order else [frame[slot] for slot, _, _ in self._taps]
-        if width > 1 and (len(levels) > width or min(levels) < surely_lit):
-            for tap in [tap for tap, level in enumerate(levels) if level < surely_lit and level]:
-                slot, first, faintest = self._taps[tap]
-                if frame[slot] < faintest and 2 * frame[slot] < max(frame[first : first + width]):
+        for tap, level in enumerate(levels) if width > 1 else ():
+            if level < surely_lit and level:
+                _, first, faintest = self._taps[tap]
+                if level < faintest and 2 * level < max(frame[first : first + width]):
                     levels[tap] = 0.0
         return levels

@@ -144,7 +144,7 @@ class Bridge:
     def _tick(self) -> None:
         # Halfway between two frames, so that it delays neither.
         rate = self.config.frame_rate
-        self._poll_alarm.set((math.floor(self.clock.now() * rate) + 0.5) / rate + POLL_S)
+        self._poll_alarm.set((math.ceil(self.clock.now() * rate) - 0.5) / rate + POLL_S)
         self.board.tick()
         self._measure()
 

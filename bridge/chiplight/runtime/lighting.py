@@ -30,33 +30,42 @@ class Lighting:
         self.levels = {key: [0.0] * len(w.leds.channels) for key, w in config.wiring.items()}
         self.slopes: dict[str, dict[int, SlopeRun]] = {key: {} for key in config.wiring}
         self.next_changes: dict[str, float] = {}
-        self._runs = {spec.id: _runs(spec, config) for spec in plain}
+        self._plans = {
+            spec.id: (self.lights.renderer(spec.id), [self._lane(r) for r in _runs(spec, config)])
+            for spec in plain
+        }
+
+    def _lane(self, run: _Run) -> tuple[str, list[float], dict[int, SlopeRun], slice, slice]:
+        chip_id = run.chip_id
+        return chip_id, self.levels[chip_id], self.slopes[chip_id], run.taps, run.channels
 
     def draw(self, light_ids: Iterable[str], now: float) -> set[str]:
         """Bring these lights up to `now`. Returns the chips on which something changed."""
-        changed = set()
+        changed, plans, next_changes = set(), self._plans, self.next_changes
         for light_id in light_ids:
-            if (runs := self._runs.get(light_id)) is None:
-                continue
-            picture = self.lights.render(light_id, now)
+            try:
+                render, lanes = plans[light_id]
+            except KeyError:
+                continue  # a group
+            picture = render(now)
             if picture.next_change is None:
-                self.next_changes.pop(light_id, None)
+                next_changes.pop(light_id, None)
             else:
-                self.next_changes[light_id] = picture.next_change
-            for run in runs:
-                self.levels[run.chip_id][run.channels] = picture.levels[run.taps]
-                if picture.slope or self.slopes[run.chip_id]:
-                    self._set_slope(run, picture.slope)
-                changed.add(run.chip_id)
+                next_changes[light_id] = picture.next_change
+            for chip_id, levels, slopes, taps, channels in lanes:
+                levels[channels] = picture.levels[taps]
+                if slopes or picture.slope:
+                    _set_slope(slopes, channels, picture.slope)
+                changed.add(chip_id)
         return changed
 
-    def _set_slope(self, run: _Run, slope: SlopeRun | None) -> None:
-        slopes = self.slopes[run.chip_id]
-        for channel in range(run.channels.start, run.channels.stop):
-            if slope:
-                slopes[channel] = slope
-            else:
-                slopes.pop(channel, None)
+
+def _set_slope(slopes: dict[int, SlopeRun], channels: slice, slope: SlopeRun | None) -> None:
+    for channel in range(channels.start, channels.stop):
+        if slope:
+            slopes[channel] = slope
+        else:
+            slopes.pop(channel, None)
 
 
 def _channels(spec: LightSpec, config: Config) -> list[tuple[str, int]]:
