@@ -61,7 +61,7 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 
 def _magnitude(value: object, unit: str) -> float | None:
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
+    if isinstance(value, bool) or not isinstance(value, (int, float, str)):
         return None
     if not isinstance(value, str):
         return value if abs(value) < 1e300 else None
@@ -88,8 +88,6 @@ class Number:
     hint: str = ""
 
     def __call__(self, value: object) -> float:
-        if (type(value) is int or type(value) is float) and self.low <= value <= self.high:
-            return float(value)
         number = _magnitude(value, self.unit)
         if number is None:
             comma = isinstance(value, str) and "," in value
@@ -110,8 +108,6 @@ class Integer(Number):
     """A whole `Number`. Text may be decimal, `0x` or `0b`."""
 
     def __call__(self, value: object) -> int:
-        if type(value) is int and self.low <= value <= self.high:
-            return value
         number = super().__call__(value)
         if not number.is_integer():
             raise self._refusal(value, "is not a whole number")
@@ -125,7 +121,7 @@ class Choice(Generic[T]):
     options: Mapping[str, T]
 
     def __call__(self, value: object) -> T:
-        word = str(value).strip().lower() if isinstance(value, str | int | float) else None
+        word = str(value).strip().lower() if isinstance(value, (str, int, float)) else None
         if word is None or word not in self.options:
             raise vol.Invalid(f"{quoted(value)} is unknown; {suggestion(word, self.options)}")
         return self.options[word]

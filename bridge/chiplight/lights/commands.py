@@ -18,7 +18,11 @@ _FLASH_SECONDS = fields.Number(0.1, 600, "s", "or short or long")
 
 
 def _json_number(number: fields.Number) -> Callable[[object], float]:
+    low, high = number.low, number.high
+
     def check(value: object) -> float:
+        if type(value) is int and low <= value <= high:
+            return value
         if isinstance(value, str):
             raise vol.Invalid(f"{fields.quoted(value)} is text; send a number, without quotes")
         return number(value)

@@ -3,17 +3,15 @@
 import socket
 import ssl
 
-from paho.mqtt.client import Client, MQTTv5, MQTTv311
+from paho.mqtt.client import MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from chiplight.config import Broker
 from chiplight.config.model import Tls
+from chiplight.mqtt.shortcuts import QuickClient
 
 ANSWER_WITHIN_S = 4.0
-MOST_PACKET_BYTES = 1 << 20
-_READ_BYTES = 64 << 10
-_AHEAD_BYTES = 4 << 10
 _LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
 
 
@@ -23,32 +21,10 @@ class _PromptSocket(ssl.SSLSocket):
         super().do_handshake(block)
 
 
-class BoundedClient(Client):
-    """paho would hold a packet of up to 256 MB, and copy it. This one forgets the excess."""
-
-    reads_ahead = False
-    """Saves paho's system call for each header byte. Its owner must then heed `has_unread`."""
-    _ahead = b""
-
-    @property
-    def has_unread(self) -> bool:
-        """Whether bytes wait where a selector cannot see them: here, or decrypted inside TLS."""
-        sock = self._sock
-        return bool(self._ahead or (isinstance(sock, ssl.SSLSocket) and sock.pending()))
-
-    def _sock_recv(self, bufsize: int) -> bytes:
-        if not (data := self._ahead):
-            del self._in_packet["packet"][MOST_PACKET_BYTES:]
-            wanted = max(bufsize, _AHEAD_BYTES) if self.reads_ahead else bufsize
-            data = super()._sock_recv(min(wanted, _READ_BYTES))
-        self._ahead = data[bufsize:]
-        return data[:bufsize]
-
-
-def connect(broker: Broker, client_id: str, will_topic: str | None = None) -> BoundedClient:
+def connect(broker: Broker, client_id: str, will_topic: str | None = None) -> QuickClient:
     """Open the socket and send the login. Blocks, and raises `OSError`."""
     protocol = MQTTv5 if broker.protocol == "5" else MQTTv311
-    client = BoundedClient(
+    client = QuickClient(
         CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
     )
     client.connect_timeout = ANSWER_WITHIN_S

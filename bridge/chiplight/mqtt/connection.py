@@ -6,8 +6,9 @@ from collections.abc import Callable
 from functools import partial
 
 from chiplight.config import Broker
-from chiplight.mqtt.client import LOST, BoundedClient, connect, explain_error
+from chiplight.mqtt.client import LOST, connect, explain_error
 from chiplight.mqtt.link import Link
+from chiplight.mqtt.shortcuts import QuickClient
 from chiplight.runtime.clock import Alarm, Clock, wait
 from chiplight.runtime.workers import Workers
 
@@ -62,7 +63,7 @@ class Connection:
         if self._link:
             self._link.drop("the bridge stops")
 
-    def _connected(self, outcome: BoundedClient | Exception) -> None:
+    def _connected(self, outcome: QuickClient | Exception) -> None:
         if isinstance(outcome, OSError):
             self._retry(explain_error(outcome))
         elif isinstance(outcome, Exception):

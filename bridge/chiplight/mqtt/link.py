@@ -15,10 +15,10 @@ from chiplight.mqtt.client import (
     CLOSED_EARLY,
     LOST,
     SILENT,
-    BoundedClient,
     explain_refusal,
 )
 from chiplight.mqtt.outbox import Outbox, Outgoing
+from chiplight.mqtt.shortcuts import QuickClient
 from chiplight.runtime.clock import Clock
 
 _CHECKS_PER_KEEPALIVE = 4
@@ -36,7 +36,7 @@ class LinkOwner(Protocol):
 class Link:
     """Takes over a client that has sent its login. Its queues end with it, so none goes stale."""
 
-    def __init__(self, client: BoundedClient, clock: Clock, owner: LinkOwner) -> None:
+    def __init__(self, client: QuickClient, clock: Clock, owner: LinkOwner) -> None:
         sock = client.socket()
         assert sock
         self._client = client
@@ -54,7 +54,6 @@ class Link:
         self._ending = False
         self.ready = False
         self.closed: asyncio.Future[None] = self._loop.create_future()
-        client.reads_ahead = True
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
@@ -76,7 +75,7 @@ class Link:
 
     def publish(self, topic: str, payload: str, retain: bool) -> None:
         if self.ready and not self._outbox and not self._client.want_write():
-            self._client.publish(topic, payload, retain=retain)
+            self._client.send_message(topic, payload, retain)
         else:
             self._outbox.put(Outgoing(topic, payload, retain))
         self._flush()
@@ -95,8 +94,7 @@ class Link:
     def _flush(self) -> None:
         client = self._client
         while self.ready and self._outbox and not client.want_write():
-            topic, payload, retain = self._outbox.take()
-            client.publish(topic, payload, retain=retain)
+            client.send_message(*self._outbox.take())
         if self.ready and self._ending and not client.want_write():
             self.ready = False
             client.disconnect()
@@ -115,16 +113,22 @@ class Link:
         """Take one packet, so that frames get their turn in a flood."""
         if self._next_read:
             self._next_read.cancel()
+        if self.ready and (message := self._client.take_message()):
+            self._owner.link_message(*message)
+        else:
+            self._read_by_paho()
+        if self.closed.done():
+            return
+        self._flush()
+        self._next_read = self._loop.call_soon(self._read) if self._client.has_unread else None
+
+    def _read_by_paho(self) -> None:
         try:
             self._client.loop_read()
         except Exception as error:  # paho raises all kinds on bytes that are not MQTT
             self.drop(f"it does not speak MQTT ({type(error).__name__}); check mqtt.port")
         while self._after_read:
             self._after_read.popleft()()
-        if self.closed.done():
-            return
-        self._flush()
-        self._next_read = self._loop.call_soon(self._read) if self._client.has_unread else None
 
     def _check_later(self) -> None:
         self._timer.cancel()

@@ -17,7 +17,7 @@ from chiplight.runtime.inbox import Inbox
 from chiplight.runtime.news import Subject
 from chiplight.runtime.requests import is_name
 
-_encode = json.JSONEncoder(separators=(",", ":")).encode
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class MqttService:

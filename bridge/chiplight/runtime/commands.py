@@ -57,8 +57,8 @@ class Commands:
         lights, now = self._bridge.lights, self._bridge.clock.now()
         match part:
             case []:
-                word = text.strip().upper()
-                command = {"state": word} if word in _PLAIN_STATES else as_object(text)
+                plain = not text.startswith("{") and text.strip().upper() in _PLAIN_STATES
+                command = {"state": text} if plain else as_object(text)
                 changed = lights.command(light_id, command, now)
             case ["speed"]:
                 changed = lights.set_speed(light_id, text, now)

@@ -9,13 +9,14 @@ import voluptuous as vol
 COMMAND_BYTES = 4 * 1024
 REQUEST_BYTES = 256 * 1024
 _MOST_DEPTH = 16
+_ALWAYS_SOUND = {int, str}
 
 
 def as_text(payload: bytes, most_bytes: int = COMMAND_BYTES) -> str:
     if len(payload) > most_bytes:
         raise vol.Invalid(f"the payload has {len(payload)} bytes; send {most_bytes} at most")
     try:
-        return payload.decode("utf-8-sig")
+        return payload.decode().removeprefix("\N{BYTE ORDER MARK}")
     except UnicodeDecodeError:
         raise vol.Invalid("the payload is not UTF-8; send it in that encoding") from None
 
@@ -33,18 +34,20 @@ def as_object(text: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise vol.Invalid('the payload is not a JSON object; send one like {"key": "value"}')
     for key, item in value.items():
-        _check(item, key, 1)
+        if type(item) not in _ALWAYS_SOUND:
+            _check(item, key, 1)
     return value
 
 
 def _check(value: object, field: str, depth: int) -> None:
     if isinstance(value, float) and not math.isfinite(value):
         raise vol.Invalid("this is not a finite number; send one", [field])
-    if isinstance(value, dict | list):
+    if isinstance(value, (dict, list)):
         if depth >= _MOST_DEPTH:
             _too_deep()
         for item in value.values() if isinstance(value, dict) else value:
-            _check(item, field, depth + 1)
+            if type(item) not in _ALWAYS_SOUND:
+                _check(item, field, depth + 1)
 
 
 def _too_deep() -> NoReturn:
