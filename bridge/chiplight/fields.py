@@ -142,7 +142,7 @@ def boolean(value: object) -> bool:
 def text(value: object) -> str:
     """Any text, exactly as typed."""
     if value is None:
-        raise vol.Invalid("expected text, not an empty value; give some, or remove the key")
+        raise vol.Invalid("the value is empty; give text in quotes, or remove the key")
     if not isinstance(value, str):
         raise vol.Invalid(f"expected text, not {quoted(value)}; put it in quotes")
     if any(unicodedata.category(character) == "Cs" for character in value):
