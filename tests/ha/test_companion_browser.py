@@ -39,8 +39,9 @@ class User:
     def sees(self, text):
         expect(self.page.get_by_text(text).first).to_be_visible(timeout=PATIENCE_MS)
 
-    def choose(self, text):
-        self.dialog.get_by_text(text, exact=True).click()
+    def choose(self, *texts):
+        for text in texts:
+            self.dialog.get_by_text(text, exact=True).click()
 
     def press(self, name):
         self.dialog.get_by_role("button", name=name, exact=True).click()
@@ -123,9 +124,7 @@ def add_the_bridge(user):
 
 
 def add_a_chip(user):
-    user.choose("Chips")
-    user.choose("Add a chip")
-    user.choose("BD18377: 12 LEDs, SPI")
+    user.choose("Chips", "Add a chip", "BD18377: 12 LEDs, SPI")
     user.shoot("chip-type")
     user.press("Next")
     user.fill("Name", "Driver")
@@ -143,9 +142,7 @@ def add_a_chip(user):
 
 
 def add_an_rgb_light(daemon, user):
-    user.choose("Lights")
-    user.choose("Add a light")
-    user.choose("RGB")
+    user.choose("Lights", "Add a light", "RGB")
     user.shoot("light-kind")
     user.press("Next")
     user.fill("Name", "Desk")
@@ -162,8 +159,7 @@ def add_an_rgb_light(daemon, user):
     user.press("Submit")
     user.sees("Desk: driver.d2, driver.d3, driver.d4")
     user.shoot("lights")
-    user.choose("Back")
-    user.choose("Done")
+    user.choose("Back", "Done")
 
 
 def light_it(hass, daemon, user):
@@ -204,8 +200,7 @@ def break_and_mend_it(hass, daemon, user):
 
 def rename_it(user):
     user.configure()
-    user.choose("Lights")
-    user.choose("Edit a light")
+    user.choose("Lights", "Edit a light")
     user.pick("Light", "Desk")
     user.press("Next")
     user.fill("Name", MARKUP)
