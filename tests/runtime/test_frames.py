@@ -28,7 +28,10 @@ async def test_full_brightness_is_each_outputs_limit(bench):
         {
             **dict.fromkeys(("rgb.led1", "rgb.led2", "rgb.led3"), 25.5),
             **dict.fromkeys(("strip.r0", "strip.g0", "strip.b0"), 20),
-            "near.d0": 10, "near.d1": 10, "relay.d0": 5, "far.d0": 30,
+            "near.d0": 10,
+            "near.d1": 10,
+            "relay.d0": 5,
+            "far.d0": 30,
         }
     )
 

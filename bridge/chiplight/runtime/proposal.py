@@ -23,7 +23,7 @@ _MOST_PROBLEMS = 50
 def switched_off() -> DetailedInvalid:
     return DetailedInvalid(
         "remote config is off; add the line 'remote_config: true' to the bridge's config file, "
-        "and reload or restart the bridge",
+        "and reload the bridge; under systemd, run 'chiplight service --install' again",
         code="remote_config_off",
     )
 
