@@ -237,7 +237,7 @@ def test_a_shutdown_is_named_and_vouches_for_no_led(fault, verdicts):
     assert not any(rig.poll(2)["a"].flags.values())
 
 
-def test_xerr_alone_keeps_its_verdict_while_dark():
+def test_xerr_alone_speaks_for_the_outputs_that_are_lit():
     rig = started(chip(xerr_gpio="GPIO23"), frame=DARK)
     for active in (True, False):
         rig.board.inject("a", "overheat", active=active)
@@ -245,8 +245,8 @@ def test_xerr_alone_keeps_its_verdict_while_dark():
     rig.board.inject("a", "open", "r0")
     rig.bank.show({"a": LedFrame([0.002] * 24)})
     assert flags(rig) == {"error": True}
-    rig.bank.show({"a": DARK})
-    assert flags(rig) == {}
+    rig.bank.show({"a": LedFrame([0, 1, 1] + [0] * 21)})
+    assert rig.poll()["a"] == Report(checked=frozenset({1, 2}), flags={"error": False})
     rig.board.inject("a", "open", "r0", active=False)
     rig.bank.show({"a": LIT})
     assert flags(rig) == {"error": False}

@@ -69,7 +69,7 @@ class Report:
     error: str | None = None
     """Why the chip is out of reach, with the remedy. It then needs `start` again."""
     checked: frozenset[int] = frozenset()
-    """The channels that were lit, so that `open` and `short` are a verdict on them."""
+    """The channels that were lit, so that `open`, `short` and `flags` speak for their LEDs."""
     open: frozenset[int] = frozenset()
     short: frozenset[int] = frozenset()
     flags: Mapping[Sense, bool] = field(default_factory=dict)

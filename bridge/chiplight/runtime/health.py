@@ -9,6 +9,8 @@ from chiplight.config import Wiring, title
 
 PER_CHANNEL = (Sense.OPEN, Sense.SHORT)
 THERMAL = (Sense.THERMAL_WARNING, Sense.THERMAL_SHUTDOWN)
+ANY_OPEN = (Sense.LED_OPEN, Sense.ERROR)
+"""Either goes up for an open LED while that is lit, without saying which one."""
 WORDS = {
     Sense.OPEN: "open",
     Sense.SHORT: "short",
@@ -46,6 +48,7 @@ class ChipHealth:
         self._resets = 0
         self._verdicts: dict[Check, bool] = {}
         self._suspects: set[Check] = set()
+        self._maybe_open: set[int] = set()
         if previous and (previous._chip.part, previous._chip.device) == (chip.part, chip.device):
             self.online, self.error, self._resets = (
                 previous.online,
@@ -53,6 +56,7 @@ class ChipHealth:
                 previous._resets,
             )
             self._verdicts = {c: v for c, v in previous._verdicts.items() if c in self.checks}
+            self._maybe_open = previous._maybe_open & set(wiring.outputs if wiring else ())
 
     def _possible_checks(self) -> Iterator[Check]:
         for sense in WORDS:
@@ -71,9 +75,12 @@ class ChipHealth:
         changes = []
         for check in self.checks:
             reading = _reading(report, check)
+            confirmed = check[0] in THERMAL
+            if reading is not None and check[0] in ANY_OPEN:
+                reading, confirmed = self._any_open(reading, report), bool(report.open)
             if reading is None:
                 continue
-            if reading and check[0] not in THERMAL and check not in self._suspects:
+            if reading and not confirmed and check not in self._suspects:
                 # One reading may be noise; a fault takes two in a row.
                 self._suspects.add(check)
                 continue
@@ -83,6 +90,16 @@ class ChipHealth:
                 changes.append((self.fault(check), reading))
             self._verdicts[check] = reading
         return changes
+
+    def _any_open(self, raised: bool, report: Report) -> bool | None:
+        """The flag clears only once every output that may have raised it has been lit since."""
+        if report.open:  # the self-test has found them
+            self._maybe_open = set(report.open)
+        elif not raised:
+            self._maybe_open -= report.checked
+        elif self._maybe_open.isdisjoint(report.checked):
+            self._maybe_open |= report.checked
+        return None if self._maybe_open and not raised else raised
 
     def pin(self, channel: int) -> str:
         assert self._wiring

@@ -8,14 +8,12 @@ from typing import Any
 from chiplight.chips.contract import Chip, Report, Sense
 from chiplight.runtime.bridge import Bridge
 from chiplight.runtime.clock import wait
-from chiplight.runtime.health import THERMAL, WORDS
+from chiplight.runtime.health import ANY_OPEN, THERMAL, WORDS
 
 _LEVEL = 0.5
 _SETTLE_S = 0.03  # several periods of any chip's PWM
 _LOOK_S = 0.3  # long enough for the eye, where the chip cannot judge
 _PASSING = ("ok", "unchecked")
-# Either flag goes up for an open LED without saying which one.
-_ANY_OPEN = (Sense.LED_OPEN, Sense.ERROR)
 
 _Result = dict[str, Any]
 
@@ -71,7 +69,7 @@ class _BankTest:
             self._port.polling = True
 
     def _can_judge(self, chip_id: str) -> bool:
-        return not self._bridge.config.chips[chip_id].senses.isdisjoint((Sense.OPEN, *_ANY_OPEN))
+        return not self._bridge.config.chips[chip_id].senses.isdisjoint((Sense.OPEN, *ANY_OPEN))
 
     async def _test(self, chip: Chip) -> _Result:
         wiring = self._wiring.get(chip.id)
@@ -102,13 +100,15 @@ class _BankTest:
         # What shows with every output dark is no LED's fault, and would hide an open one.
         if faults := _chip_faults(await self._probe(chip.id, []), WORDS):
             return faults
-        verdicts.update(dict.fromkeys(channels, "ok"))
-        verdicts.update(dict.fromkeys(await self._find_open(chip.id, channels), "open"))
+        found = frozenset(await self._find_open(chip.id, channels))
+        verdicts.update({i: "open" if i in found else "ok" for i in channels})
+        flags = dict.fromkeys(ANY_OPEN, bool(found))
+        self._bridge.board.take(chip.id, Report(None, frozenset(channels), found, flags=flags))
         return []
 
     async def _find_open(self, chip_id: str, channels: list[int]) -> list[int]:
         report = await self._probe(chip_id, channels)
-        if not any(report.flags.get(sense) for sense in _ANY_OPEN):
+        if not any(report.flags.get(sense) for sense in ANY_OPEN):
             return []
         if len(channels) <= 1:
             return channels
@@ -137,8 +137,8 @@ class _BankTest:
     async def _read(self, chip_id: str) -> Report:
         report = await self._port.read(chip_id)
         if not report.error or self._bridge.board.health[chip_id].online:
-            # A subset that is healthy must not clear the verdict on the whole chip.
-            flags = {sense: on for sense, on in report.flags.items() if sense not in _ANY_OPEN}
+            # The verdict on open LEDs waits until the search is over.
+            flags = {sense: on for sense, on in report.flags.items() if sense not in ANY_OPEN}
             self._bridge.board.take(chip_id, replace(report, flags=flags))
         if report.error:
             raise _OfflineError(report.error)

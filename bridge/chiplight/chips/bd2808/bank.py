@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from chiplight.buses import Buses, GpioLine
-from chiplight.chips.bd2808.currents import Dimming
+from chiplight.chips.bd2808.currents import CHANNELS, Dimming
 from chiplight.chips.bd2808.driver import Bd2808, Bd2808Bus
 from chiplight.chips.contract import Chip, ChipError, Frame, LedFrame, Outputs, Report, Sense
 from chiplight.chips.shadow import REFRESH_POLLS
@@ -19,9 +19,9 @@ class _Member:
     xerr: GpioLine | None
     oe: GpioLine | None
     polls: int
-    lit: bool = False
-    lit_since_poll: bool = False
-    erred_while_lit: bool = False
+    lit: int = 0
+    """The PWM codes as one number: a byte that is not 0 for each output that is lit."""
+    lit_since_poll: int = 0
 
 
 class Bd2808Bank:
@@ -46,7 +46,7 @@ class Bd2808Bank:
         members = {chip_id: self._members[chip_id] for chip_id in frames}
         for member in members.values():
             member.driver.forget()
-            member.lit_since_poll = False
+            member.lit_since_poll = 0
         self.show(frames)
         # OE is claimed only now: low would blink a lit chip, high could reveal an older picture.
         for line in {member.oe for member in members.values() if member.oe}:
@@ -59,7 +59,7 @@ class Bd2808Bank:
             member = self._members[chip_id]
             codes = member.dimming.codes(frame.levels)
             member.driver.set_codes(member.dimming.dacs, codes)
-            member.lit = any(codes)
+            member.lit = int.from_bytes(codes)
             member.lit_since_poll |= member.lit
             drivers.append(member.driver)
         self._bus.flush(drivers)
@@ -76,7 +76,8 @@ class Bd2808Bank:
             elif member.xerr:
                 if member.xerr not in errors:
                     errors[member.xerr] = member.driver.signals_error()
-                reports[chip_id] = _judge_xerr(member, errors[member.xerr])
+                flags = {Sense.ERROR: errors[member.xerr]}
+                reports[chip_id] = Report(checked=_outputs_in(member.lit), flags=flags)
             else:
                 reports[chip_id] = Report()
             member.lit_since_poll = member.lit
@@ -106,11 +107,8 @@ def _read_back(member: _Member) -> Report:
     shut_down = faults.iset_short or faults.thermal_shutdown
     if member.lit_since_poll and (faults.led_open or not shut_down):
         flags[Sense.LED_OPEN] = faults.led_open
-    return Report(flags=flags)
+    return Report(checked=_outputs_in(member.lit_since_poll), flags=flags)
 
 
-def _judge_xerr(member: _Member, error: bool) -> Report:
-    if member.erred_while_lit and not member.lit and not error:
-        return Report()  # an open LED releases XERR while it is off, mended or not
-    member.erred_while_lit = error and member.lit
-    return Report(flags={Sense.ERROR: error})
+def _outputs_in(lit: int) -> frozenset[int]:
+    return frozenset(output for output, code in enumerate(lit.to_bytes(len(CHANNELS))) if code)
