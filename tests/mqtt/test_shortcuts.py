@@ -95,3 +95,13 @@ def test_what_a_full_socket_refuses_is_sent_later_and_in_order():
             received += far.recv(1 << 20)
             client.loop_write()
     assert received == expected
+
+
+def test_a_message_counts_as_the_answer_to_a_ping():
+    client, far = on_a_socket(QuickClient)
+    with far, client._sock:
+        client._send_pingreq()
+        assert client._ping_t
+        far.sendall(packed("a", "on", False, False))
+        assert client.take_message()
+    assert not client._ping_t

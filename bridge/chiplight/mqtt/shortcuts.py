@@ -40,6 +40,8 @@ class QuickClient(Client):
             except OSError:
                 return None  # paho will find the connection ended, if it is
         message, self._ahead = split_message(self._ahead, self._protocol == MQTTv5)
+        if message:
+            self._ping_t = 0.0  # the broker is alive, though a flood may hold back its pong
         return message
 
     def send_message(self, topic: str, payload: str, retain: bool) -> None:
