@@ -78,10 +78,11 @@ def test_a_damaged_or_stale_field_costs_only_itself(damage):
     assert everything(lights, 0) == everything(lit("rgb", brightness=9), 0)
 
 
-def test_a_sunrise_is_not_played_again_after_a_restart():
+@pytest.mark.parametrize(("passed", "reached"), [(60, 60), (5000, 600), (-5000, 0)])
+def test_a_sunrise_goes_on_after_a_restart_by_the_wall_clock(passed, reached):
     before, after = lit("rgb", effect="sunrise"), build()
-    after.restore(before.snapshot(), 0)
-    assert after.render("rgb", 0) == before.render("rgb", 600)
+    after.restore(before.snapshot(epoch=1e9), 7, epoch=1e9 + passed - 7)
+    assert after.render("rgb", 7).levels == pytest.approx(before.render("rgb", reached).levels)
 
 
 @pytest.mark.parametrize("entries", [ENTRIES, [entry | {"name": "New"} for entry in ENTRIES]])

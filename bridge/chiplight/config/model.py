@@ -73,7 +73,7 @@ class Config:
     web: Web | None
     state_dir: Path
     remote_config: bool
-    frame_rate: float
+    frame_rate: int
     on_stop: str
     supply_budget_ma: float | None
     chips: Mapping[str, Chip]

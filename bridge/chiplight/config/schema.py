@@ -150,7 +150,7 @@ BRIDGE_KEYS = {
     vol.Optional("web", default=False): _web,
     vol.Optional("state_dir"): _path,
     vol.Optional("remote_config", default=False): fields.boolean,
-    vol.Optional("frame_rate", default=60): fields.Number(1, 200, "Hz"),
+    vol.Optional("frame_rate", default=60): fields.Integer(1, 200, "Hz"),
     vol.Optional("on_stop", default="keep"): fields.one_of("keep", "off"),
     vol.Optional("supply_budget_ma"): fields.Number(1, 1_000_000, "mA"),
 }

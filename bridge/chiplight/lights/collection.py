@@ -17,7 +17,7 @@ from chiplight.lights.effects import (
 )
 from chiplight.lights.light import Light, Picture
 from chiplight.lights.motion import NUDGE
-from chiplight.lights.settings import LEVEL, SPEED, Settings, to_saved
+from chiplight.lights.settings import LEVEL, SPEED, Settings
 from chiplight.lights.spec import LightSpec
 from chiplight.lights.state import published_state, runs_in
 from chiplight.lights.traits import Traits, group_traits
@@ -135,14 +135,15 @@ class Lights:
             light.flash(None, now, _IDENTIFY_SECONDS, dark_first=False)
         return self._changed(lights)
 
-    def restore(self, saved: Mapping[str, Any], now: float) -> Changed:
+    def restore(self, saved: Mapping[str, Any], now: float, epoch: float = 0) -> Changed:
         """Applies each light's `restore:` at once, with whatever of `saved` still fits."""
         for light_id, light in self._lights.items():
-            light.restore(saved.get(light_id), now)
+            light.restore(saved.get(light_id), now, epoch)
         return self._changed(list(self._lights.values()))
 
-    def snapshot(self) -> dict[str, dict[str, Any]]:
-        return {light_id: to_saved(light.settings) for light_id, light in self._lights.items()}
+    def snapshot(self, epoch: float = 0) -> dict[str, dict[str, Any]]:
+        """`epoch` is the Unix time at which `now` was 0."""
+        return {light_id: light.snapshot(epoch) for light_id, light in self._lights.items()}
 
     def state(self, light_id: str) -> dict[str, Any]:
         target = self._target(light_id)

@@ -134,11 +134,21 @@ class Light:
             # The chip loses its place in the slope, and begins again afterwards.
             self._play(playing.effect, Clock(self._covered_until, playing.clock.rate))
 
-    def restore(self, saved: object, now: float) -> None:
+    def snapshot(self, epoch: float) -> dict[str, Any]:
+        """`epoch` is the Unix time at which `now` was 0."""
+        saved = to_saved(self.settings)
+        if (playing := self.playing) and playing.effect.ends_after:
+            saved["effect_began"] = round(epoch + playing.clock.when(0))
+        return saved
+
+    def restore(self, saved: object, now: float, epoch: float) -> None:
         changes = from_saved(saved)
         if self.spec.restore != "last":
             changes["on"] = self.spec.restore == "on"
+        began = changes.pop("effect_began", None)
         self._settle(self.settings_with(changes), now)
+        if began is not None and (playing := self.playing) and playing.effect.ends_after:
+            self._play(playing.effect, Clock(min(began - epoch, now), playing.clock.rate))
 
     def take_over(self, old: "Light") -> None:
         """Carries on from the light of this id in the config before."""

@@ -48,6 +48,7 @@ _READERS: dict[str, Callable[[Any], object]] = {
     "speed": SPEED,
     "level": LEVEL,
     "slope": slope_values,
+    "effect_began": fields.Number(-1e12, 1e12),
 }
 
 

@@ -14,6 +14,7 @@ from chiplight.displays import Display
 from chiplight.lights import Lights
 from chiplight.runtime.board import Board, dark
 from chiplight.runtime.clock import Alarm, Clock, wait
+from chiplight.runtime.health import THERMAL
 from chiplight.runtime.news import News, Subject
 from chiplight.runtime.renderer import Renderer
 from chiplight.runtime.store import Store
@@ -47,7 +48,7 @@ class Bridge:
         self.news = News()
         self.exclusive = asyncio.Lock()
         """Held by whatever takes the chips over for a while, or changes the config."""
-        self.board = Board(clock, workers, self.news, self._redraw_chip)
+        self.board = Board(clock, workers, self.news, self._heat_changed)
         self.board.install(config, buses)
         self.renderer = Renderer(config, self.board, clock, None)
         self.store = Store(config.state_dir / f"{config.node}.json", clock, workers)
@@ -67,11 +68,15 @@ class Bridge:
     async def start(self) -> None:
         """Restore the saved state, and wait briefly for the chips to show it."""
         now = self.clock.now()
-        self.lights.restore(self.store.section("lights", self._saved_lights), now)
+        self.lights.restore(self.store.section("lights", self._saved_lights), now, self._epoch())
         saved = self.store.section("displays", self._saved_displays)
         for key, display in self.displays.items():
             if key in saved:
                 display.restore(saved[key], now)
+        for chip_id, scale in self.store.section("heat", self._saved_heat).items():
+            # Only its reports let a chip back up.
+            if (chip := self.config.chips.get(chip_id)) and not chip.senses.isdisjoint(THERMAL):
+                self.board.heat[chip_id].resume(scale, now)
         self._log_notes()
         self.renderer.draw_all()
         self._tick()
@@ -141,6 +146,10 @@ class Bridge:
     def _redraw_chip(self, chip_id: str) -> None:
         self.renderer.draw(chip_ids=[chip_id])
 
+    def _heat_changed(self, chip_id: str) -> None:
+        self._redraw_chip(chip_id)
+        self.store.touch()
+
     def _tick(self) -> None:
         # Halfway between two frames, so that it delays neither.
         rate = self.config.frame_rate
@@ -161,10 +170,17 @@ class Bridge:
                 self.news.changed(Subject.GLASS, display_id)
 
     def _saved_lights(self) -> dict[str, Any]:
-        return {key: s for key, s in self.lights.snapshot().items() if key in self.config.lights}
+        saved = self.lights.snapshot(self._epoch())
+        return {key: light for key, light in saved.items() if key in self.config.lights}
+
+    def _epoch(self) -> float:
+        return self.clock.wall() - self.clock.now()
 
     def _saved_displays(self) -> dict[str, Any]:
         return {key: display.snapshot() for key, display in self.displays.items()}
+
+    def _saved_heat(self) -> dict[str, float]:
+        return {key: guard.scale for key, guard in self.board.heat.items() if guard.scale < 1}
 
     def _log_notes(self) -> None:
         for note in self.config.notes:

@@ -27,6 +27,11 @@ class HeatGuard:
         self._hot_at = -math.inf
         self._moved_at = -math.inf
 
+    def resume(self, scale: object, now: float) -> None:
+        """Go on from a saved scale, as if the chip had just cooled."""
+        if isinstance(scale, float) and _LEAST_SCALE <= scale < 1:
+            self.scale, self._hot_at, self._moved_at = scale, now, now
+
     def take(self, report: Report, now: float) -> bool:
         """Add a report. Returns whether the chip needs its frame again."""
         warning = report.flags.get(Sense.THERMAL_WARNING)
