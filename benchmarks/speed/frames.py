@@ -26,29 +26,29 @@ def cpu_percent(subject: Subject, seconds: float) -> float:
 
 
 def watch(bridge: Subject, seconds: float) -> tuple[float, list[float]]:
-    """The CPU, and how long after its time each frame reached the bus. A dropped one is late.
+    """The CPU, and how far from its time each frame reached the bus. A dropped one is far.
 
     Frames are due at whole sixtieths of a second on the monotonic clock.
     """
     first = int(time.monotonic() * RATE) + 1
     percent = cpu_percent(bridge, seconds)
-    lateness = dict.fromkeys(range(first, first + int(seconds * RATE) - 1), 1 / RATE)
+    errors = dict.fromkeys(range(first, first + int(seconds * RATE) - 1), 1 / RATE)
     for began, _ in bridge.transfers():
-        if (frame := int(began * RATE)) in lateness:
-            lateness[frame] = min(lateness[frame], began - frame / RATE)
-    return percent, list(lateness.values())
+        if (frame := round(began * RATE)) in errors:
+            errors[frame] = min(errors[frame], abs(began - frame / RATE))
+    return percent, list(errors.values())
 
 
 def rainbow(rig: Rig) -> Iterator[Result]:
     bridge = rig.bridge(boards.strip(PIXELS))
     rig.talk_to(bridge).ask(bridge.command_topic, _RAINBOW)
     time.sleep(1)
-    percent, lateness = watch(bridge, WATCH_S)
-    on_time = 100 * sum(late <= ON_TIME_S for late in lateness) / len(lateness)
+    percent, errors = watch(bridge, WATCH_S)
+    on_time = 100 * sum(error <= ON_TIME_S for error in errors) / len(errors)
     yield Result("Rainbow on 64 BD2808, CPU", f"{percent:.1f} %", "at most 10 %", percent <= 10)
     yield Result(
         "Rainbow on 64 BD2808, frames on the bus within 2 ms",
-        f"{on_time:.1f} %; median {ms(median(lateness))}, p99 {ms(percentile(lateness, 99))}",
+        f"{on_time:.1f} %; median {ms(median(errors))}, p99 {ms(percentile(errors, 99))}",
         "99 %",
         on_time >= 99,
     )
@@ -67,9 +67,9 @@ def fade_all(rig: Rig, bridge: Subject, count: int) -> tuple[float, float]:
             sender.send(f"{topic}l{n}/set", json.dumps(fade))
         sender.until(lambda: len(sender.heard) == count)
     time.sleep(1)
-    percent, lateness = watch(bridge, FADE_S - 2)
+    percent, errors = watch(bridge, FADE_S - 2)
     time.sleep(2)
-    return percent, RATE * sum(late < 1 / RATE for late in lateness) / len(lateness)
+    return percent, RATE * sum(error < 1 / RATE for error in errors) / len(errors)
 
 
 def fades(rig: Rig) -> Iterator[Result]:
@@ -93,14 +93,13 @@ def slow_bus(rig: Rig) -> Iterator[Result]:
         command = json.dumps({"brightness": 255 - number % 2, "transition": 0})
         trips.append(sender.ask(bridge.command_topic, command))
     frames = bridge.transfers(began)
-    frame_s = 8 * max(length for _, length in frames) / SLOW_HZ
+    longest = max(length for _, length in frames)
+    frame_s = 8 * longest / SLOW_HZ
     rate = len(frames) / (time.monotonic() - began)
     began, _ = sender.ask(bridge.command_topic, json.dumps({"state": "OFF", "transition": 2}))
     time.sleep(3)
-    # Refreshes follow on a whole second; the fade's frames come back to back.
-    last = began
-    for when, _ in bridge.transfers(began):
-        last = when if when - last < 2 * frame_s else last
+    # The frame that darkens every chip is longer than a refresh, which takes a third of them.
+    last = max(when for when, length in bridge.transfers(began) if length > longest / 2)
     overrun, answer_s = last - began - 2, percentile(durations(trips), 99)
     yield Result(
         f"A bus that takes {frame_s * 1000:.0f} ms a frame",
