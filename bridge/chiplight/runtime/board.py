@@ -101,11 +101,11 @@ class Board:
     def take(self, chip_id: str, report: Report) -> None:
         """Act on a chip's report."""
         health = self.health[chip_id]
-        was_failed, before = health.error is not None, (health.online, health.state())
+        was_failed, before = health.error is not None, health.facts()
         changes = health.take(report)
         if self.heat[chip_id].take(report, self._clock.now()):
             self._on_heat(chip_id)
-        if before != (health.online, health.state()) or was_failed != (report.error is not None):
+        if before != health.facts():
             self._news.changed(Subject.CHIP, chip_id)
         if report.error and not was_failed:
             _LOG.error("Chip %s is offline: %s", chip_id, report.error)

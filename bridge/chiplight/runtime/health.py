@@ -101,6 +101,10 @@ class ChipHealth:
             self._maybe_open |= report.checked
         return None if self._maybe_open and not raised else raised
 
+    def facts(self) -> object:
+        """Differs whenever what is published of the chip does, and is quick to make."""
+        return self.online, self.error is None, self._resets, self._verdicts.copy()
+
     def pin(self, channel: int) -> str:
         assert self._wiring
         return self._wiring.leds.channels[channel]

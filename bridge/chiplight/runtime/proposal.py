@@ -15,24 +15,10 @@ from chiplight.config.rewrite import rewrite
 from chiplight.config.splices import UneditableError
 from chiplight.runtime.config_file import ConfigFile
 from chiplight.runtime.host import check_pins, offered_nodes
+from chiplight.runtime.remote_refusals import stale, switched_off
 from chiplight.runtime.requests import DetailedInvalid, Json
 
 _MOST_PROBLEMS = 50
-
-
-def switched_off() -> DetailedInvalid:
-    return DetailedInvalid(
-        "remote config is off; add the line 'remote_config: true' to the bridge's config file, "
-        "and reload the bridge; under systemd, run 'chiplight service --install' again",
-        code="remote_config_off",
-    )
-
-
-def stale() -> DetailedInvalid:
-    return DetailedInvalid(
-        "the config has changed since that revision; get it again, and redo the edit",
-        code="stale_revision",
-    )
 
 
 class Proposal:

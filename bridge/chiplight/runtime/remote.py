@@ -4,7 +4,7 @@ import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import voluptuous as vol
 
@@ -15,9 +15,12 @@ from chiplight.config.reader import LISTS
 from chiplight.runtime.bridge import Bridge
 from chiplight.runtime.config_file import ChangedError
 from chiplight.runtime.host import check_pins, find_new_pins
-from chiplight.runtime.proposal import Proposal, stale, switched_off
+from chiplight.runtime.remote_refusals import stale, switched_off
 from chiplight.runtime.requests import DetailedInvalid, Json
 from chiplight.runtime.workers import submit
+
+if TYPE_CHECKING:
+    from chiplight.runtime.proposal import Proposal
 
 T = TypeVar("T")
 
@@ -76,21 +79,27 @@ def load_for_board(file: Path, simulated: bool) -> Config:
     return config
 
 
-async def _read(bridge: Bridge) -> Proposal:
+async def _read(bridge: Bridge) -> "Proposal":
     if not bridge.config.remote_config:
         raise switched_off()
     simulated = bridge.simulation is not None
-    return await _off_loop(bridge, partial(Proposal, bridge.config.file, simulated))
+    return await _off_loop(bridge, partial(_open, bridge.config.file, simulated))
 
 
-async def _propose(bridge: Bridge, patch: Json) -> Proposal:
+def _open(file: Path, simulated: bool) -> "Proposal":
+    from chiplight.runtime.proposal import Proposal  # most runs never need its memory
+
+    return Proposal(file, simulated)
+
+
+async def _propose(bridge: Bridge, patch: Json) -> "Proposal":
     proposal = await _read(bridge)
     revision = patch.pop("revision", None)
     await _off_loop(bridge, partial(proposal.edit, patch, revision))
     return proposal
 
 
-async def _put_in_force(bridge: Bridge, proposal: Proposal) -> tuple[str, list[str]]:
+async def _put_in_force(bridge: Bridge, proposal: "Proposal") -> tuple[str, list[str]]:
     """Whatever may fail comes first, since taking a config back would not bring back the state
     of a removed light, nor what Home Assistant knew of it."""
     file = proposal.file
