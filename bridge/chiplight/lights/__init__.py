@@ -2,6 +2,7 @@
 
 from chiplight.lights.collection import Lights
 from chiplight.lights.effects import EFFECT_KEYS, EffectSpec, effect_spec
+from chiplight.lights.glides import Glides
 from chiplight.lights.light import Picture
 from chiplight.lights.spec import LIGHT_KEYS, LightSpec, Tap, light_spec
 from chiplight.lights.traits import Traits
@@ -12,6 +13,7 @@ __all__ = [
     "LIGHT_KEYS",
     "Abilities",
     "EffectSpec",
+    "Glides",
     "LightSpec",
     "Lights",
     "Picture",

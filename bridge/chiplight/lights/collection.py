@@ -1,6 +1,6 @@
 """All lights and groups of a bridge."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from chiplight.lights.effects import (
     EffectSpec,
     catalogue,
 )
+from chiplight.lights.glides import Glide
 from chiplight.lights.light import Light, Picture
 from chiplight.lights.motion import NUDGE
 from chiplight.lights.settings import LEVEL, SPEED, Settings
@@ -159,9 +160,8 @@ class Lights:
         """What a light that is not a group shows at `now`. It changes nothing."""
         return self._lights[light_id].render(now)
 
-    def renderer(self, light_id: str) -> Callable[[float], Picture]:
-        """`render` for one light, without the look-up."""
-        return self._lights[light_id].render
+    def glide(self, light_id: str, now: float) -> Glide | None:
+        return self._lights[light_id].glide(now)
 
     def _target(self, light_id: object) -> _Target:
         if not isinstance(light_id, str) or light_id not in self._targets:

@@ -7,6 +7,7 @@ from typing import Any
 
 from chiplight.lights.colour import FULL, Frame, Look, recast, white_shares
 from chiplight.lights.effects import LEVEL_BAR, NO_EFFECT, ONE_OFF_SLOPE, Effect, level_bar
+from chiplight.lights.glides import Glide
 from chiplight.lights.motion import LONG_AGO, NEVER, Dissolve, Easing, Fade, Flash
 from chiplight.lights.playing import Clock, Playing
 from chiplight.lights.settings import Settings, from_saved, to_saved
@@ -162,13 +163,6 @@ class Light:
         return any(self._paint(now)[0])
 
     def render(self, now: float) -> Picture:
-        if not (self.playing or self._flash or self._dissolve):
-            # Hundreds of lights may be fading, and none of them needs the layers.
-            fade, wiring = self._fade, self._wiring
-            levels = fade.light(now)
-            if min(levels) < wiring.unchanged_from:
-                levels = wiring.levels(levels * self._canvas.pixels)
-            return Picture(levels, None, now if now < fade.end else None)
         run = self.playing.chip_run if self.playing else None
         if run and now >= run.started and now >= self._covered_until:
             scale = self._wiring.levels(self._fade.light(now) * self._canvas.pixels)
@@ -177,6 +171,12 @@ class Light:
         if run and now < run.started < until:
             until = run.started
         return Picture(self._wiring.levels(frame), None, None if until == NEVER else until)
+
+    def glide(self, now: float) -> Glide | None:
+        """The light from `now` until its fade ends, if that is all there is to it."""
+        if self.playing or not self._covered_until <= now < self._fade.end:
+            return None
+        return self._fade.glide(self._wiring) if self._wiring.is_one_rgb else None
 
     def _paint(self, now: float) -> tuple[Frame, float]:
         """The light that is given off now, even where a chip makes it, and when that changes."""

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 
 from chiplight.lights.colour import Frame, Look
+from chiplight.lights.glides import Glide
+from chiplight.lights.wiring import Wiring
 
 NEVER = math.inf
 LONG_AGO = -math.inf
@@ -62,11 +64,12 @@ class Fade:
         progress = self._easing.progress(now)
         gain, rise = self._gains
         scale = (gain + rise * progress) ** (self._gamma - 1)
-        moved = progress * scale
-        if len(self._spans) == 3:  # RGB, written out because a loop takes twice as long
-            (r, dr), (g, dg), (b, db) = self._spans
-            return [r * scale + dr * moved, g * scale + dg * moved, b * scale + db * moved]
-        return [start * scale + span * moved for start, span in self._spans]
+        return [(start + span * progress) * scale for start, span in self._spans]
+
+    def glide(self, wiring: Wiring) -> Glide:
+        easing, weights = self._easing, sum(self._spans, ())
+        curve = easing.start, easing.seconds, easing.under_way, *self._gains, self._gamma - 1
+        return Glide(*curve, weights, wiring.surely_lit, wiring.levels)
 
 
 class Dissolve:

@@ -1,6 +1,5 @@
 """From a light's pixels to its outputs."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -41,10 +40,9 @@ class Wiring:
             for slot, step in zip(slots, abilities.first_steps, strict=True)
         ]
         self._in_order = slots == list(range(self._width * self.canvas.pixels))
-        self._surely_lit = max(abilities.first_steps) / 2
-        one_pixel = self._in_order and self.canvas.pixels == 1
-        self.unchanged_from = self._surely_lit if one_pixel else math.inf
-        """A pixel with no level under this is what `levels` would make of it."""
+        self.surely_lit = max(abilities.first_steps) / 2
+        """`levels` leaves alone what is 0 or at least this."""
+        self.is_one_rgb = self._width == 3 and slots == [0, 1, 2]
 
     def levels(self, frame: Frame) -> list[float]:
         """A level for each tap.
@@ -53,7 +51,7 @@ class Wiring:
         yellow. So a tap under half that step goes dark, unless it is at least half as strong as
         the strongest of its pixel: that keeps brightness 1 lit, and a dim white white.
         """
-        width, surely_lit = self._width, self._surely_lit
+        width, surely_lit = self._width, self.surely_lit
         levels = frame.copy() if self._in_order else [frame[slot] for slot, _, _ in self._taps]
         for tap, level in enumerate(levels) if width > 1 else ():
             if level < surely_lit and level:

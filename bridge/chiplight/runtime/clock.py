@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
-# The selector rounds up once, and its float may make the system call round up again.
-_ROUNDING_S = 0.002
+# Beside a longer wait the rounding is nothing, and a second system call would slow commands.
+_SHORT_WAIT_S = 0.1
 
 
 class Timer(Protocol):
@@ -43,12 +43,10 @@ class _PunctualSelector(selectors.DefaultSelector):
     """epoll rounds a wait up to whole milliseconds, which would make each frame late."""
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
-        if not timeout:
+        if not timeout or timeout > _SHORT_WAIT_S:
             return super().select(timeout)
-        if timeout > _ROUNDING_S:
-            return super().select(timeout - _ROUNDING_S)
-        select.select([self], [], [], timeout)
-        return super().select(0)
+        ready, _, _ = select.select([self], [], [], timeout)
+        return super().select(0) if ready else []
 
 
 def punctual_loop() -> asyncio.AbstractEventLoop:

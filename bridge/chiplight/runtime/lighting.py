@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from chiplight.config import Config
-from chiplight.lights import Abilities, Lights, LightSpec
+from chiplight.lights import Abilities, Glides, Lights, LightSpec
 from chiplight.slope import SlopeRun
 
 
@@ -30,33 +30,40 @@ class Lighting:
         self.levels = {key: [0.0] * len(w.leds.channels) for key, w in config.wiring.items()}
         self.slopes: dict[str, dict[int, SlopeRun]] = {key: {} for key in config.wiring}
         self.next_changes: dict[str, float] = {}
-        self._plans = {
-            spec.id: (self.lights.renderer(spec.id), [self._lane(r) for r in _runs(spec, config)])
-            for spec in plain
-        }
-
-    def _lane(self, run: _Run) -> tuple[str, list[float], dict[int, SlopeRun], slice, slice]:
-        chip_id = run.chip_id
-        return chip_id, self.levels[chip_id], self.slopes[chip_id], run.taps, run.channels
+        self._runs = {spec.id: _runs(spec, config) for spec in plain}
+        self._chip_of = {key: runs[0].chip_id for key, runs in self._runs.items()}
+        self._glides = Glides()
 
     def draw(self, light_ids: Iterable[str], now: float) -> set[str]:
         """Bring these lights up to `now`. Returns the chips on which something changed."""
-        changed, plans, next_changes = set(), self._plans, self.next_changes
+        changed = set()
         for light_id in light_ids:
-            try:
-                render, lanes = plans[light_id]
-            except KeyError:
-                continue  # a group
-            picture = render(now)
+            if (runs := self._runs.get(light_id)) is None:
+                continue
+            picture = self.lights.render(light_id, now)
+            self._glides.rows.pop(light_id, None)
             if picture.next_change is None:
-                next_changes.pop(light_id, None)
+                self.next_changes.pop(light_id, None)
             else:
-                next_changes[light_id] = picture.next_change
-            for chip_id, levels, slopes, taps, channels in lanes:
-                levels[channels] = picture.levels[taps]
-                if slopes or picture.slope:
-                    _set_slope(slopes, channels, picture.slope)
-                changed.add(chip_id)
+                self.next_changes[light_id] = picture.next_change
+            for run in runs:
+                self.levels[run.chip_id][run.channels] = picture.levels[run.taps]
+                if picture.slope or self.slopes[run.chip_id]:
+                    _set_slope(self.slopes[run.chip_id], run.channels, picture.slope)
+                changed.add(run.chip_id)
+        return changed
+
+    def draw_due(self, now: float) -> set[str]:
+        """`draw` for the lights that move."""
+        self._glides.draw(now)
+        gliding, chip_of = self._glides.rows, self._chip_of
+        due = [key for key, when in self.next_changes.items() if key not in gliding and when <= now]
+        changed = self.draw(due, now)
+        changed.update(map(chip_of.__getitem__, gliding))
+        for light_id in due:
+            run, *others = self._runs[light_id]
+            if not others and (glide := self.lights.glide(light_id, now)):
+                self._glides.add(light_id, glide, self.levels[run.chip_id], run.channels)
         return changed
 
 

@@ -15,6 +15,10 @@ from chiplight.slope import SlopeRun
 
 # Longer than any transition or flash.
 _ALL_SETTLED_S = 1e6
+# A driver takes about as long over a frame as drawing it does.
+_LEAD_PER_DRAWING = 2
+_MOST_LEAD_S = 0.004
+_LEAD_SMOOTHING = 0.1
 _NO_SLOPES: Mapping[int, SlopeRun] = {}
 
 
@@ -26,6 +30,9 @@ class Renderer:
         self._board = board
         self._clock = clock
         self._alarm = Alarm(clock, self._draw_due)
+        self._frame_at = math.inf
+        self._drawn_to = -math.inf
+        self._lead_s = 0.0
         self._overrides: dict[str, Mapping[int, float]] = {}
         self.lighting: Lighting = Lighting(config, previous.lighting if previous else None)
         self.screens: Screens = Screens(config, previous.screens if previous else None, clock.now())
@@ -38,13 +45,9 @@ class Renderer:
 
     def draw(self, light_ids: Iterable[str] = (), chip_ids: Iterable[str] = ()) -> None:
         """Show these lights and chips as they are now, all in one frame."""
-        now = self._clock.now()
+        now = max(self._clock.now(), self._drawn_to)
         self._show(self.lighting.draw(light_ids, now).union(chip_ids), now)
-        changes = chain(self.lighting.next_changes.values(), self.screens.next_changes.values())
-        if (soonest := min(changes, default=None)) is not None:
-            # Frames keep to a fixed grid, so that a late one does not delay the rest.
-            rate = self._config.frame_rate
-            self._alarm.set(max(soonest, (math.floor(now * rate + 0.01) + 1) / rate))
+        self._plan_frame(now)
 
     def override(self, levels: Mapping[str, Mapping[int, float]]) -> None:
         """Put these levels in place of the lights', by chip and channel. Limits still hold."""
@@ -62,12 +65,25 @@ class Renderer:
     def stop(self) -> None:
         self._alarm.cancel()
 
+    def _plan_frame(self, now: float) -> None:
+        changes = chain(self.lighting.next_changes.values(), self.screens.next_changes.values())
+        if (soonest := min(changes, default=None)) is not None:
+            # Frames keep to a fixed grid, so that a late one does not delay the rest.
+            rate = self._config.frame_rate
+            due = max(soonest, (math.floor(now * rate + 0.01) + 1) / rate)
+            self._frame_at = min(self._frame_at, due)
+            self._alarm.set(self._frame_at - self._lead_s)
+
     def _draw_due(self) -> None:
-        now = self._clock.now()
-        self.draw(
-            [key for key, when in self.lighting.next_changes.items() if when <= now],
-            [key for key, when in self.screens.next_changes.items() if when <= now],
-        )
+        """Draws ahead of the frame's time, by about as long as it takes to reach the bus."""
+        began = self._clock.now()
+        now = self._drawn_to = max(began, self._frame_at)
+        self._frame_at = math.inf
+        lcds = [key for key, when in self.screens.next_changes.items() if when <= now]
+        self._show(self.lighting.draw_due(now).union(lcds), now)
+        lead_s = min(_LEAD_PER_DRAWING * (self._clock.now() - began), _MOST_LEAD_S)
+        self._lead_s += (lead_s - self._lead_s) * _LEAD_SMOOTHING
+        self._plan_frame(now)
 
     def _show(self, chip_ids: set[str], now: float) -> None:
         lighting, lcds = self.lighting, self.screens.lcds

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from math import ceil, floor
 from operator import itemgetter, mul
@@ -68,16 +69,24 @@ def dac_code(riset_kohm: float, limit_ma: float) -> int:
     return steps - 1
 
 
+@lru_cache(maxsize=64)
+def _shared(factors: tuple[float, ...]) -> tuple[float, ...]:
+    """One copy for chips that are set up alike, which then stays in the processor's cache."""
+    return factors
+
+
 class Dimming:
     """The DAC codes that suit a chip's outputs, and the PWM codes for its levels."""
 
     def __init__(self, riset_kohm: float, outputs: Outputs) -> None:
         self.dacs = bytes(_colour_dac(riset_kohm, outputs, n) for n in range(len(COLOURS)))
         self._pulse_ma = [dac_ma(riset_kohm, code) for code in self.dacs] * 8
-        self._half_ticks = [
-            _HALF_TICKS * outputs[channel].full_ma / pulse_ma if channel in outputs else 0.0
-            for channel, pulse_ma in enumerate(self._pulse_ma)
-        ]
+        self._half_ticks = _shared(
+            tuple(
+                _HALF_TICKS * outputs[channel].full_ma / pulse_ma if channel in outputs else 0.0
+                for channel, pulse_ma in enumerate(self._pulse_ma)
+            )
+        )
 
     def codes(self, levels: Sequence[float]) -> bytes:
         # This runs for every channel of every frame, so the loop stays in C.

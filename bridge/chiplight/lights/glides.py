@@ -1,0 +1,56 @@
+"""RGB lights that only fade, drawn in one tight loop, since there may be hundreds."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from chiplight.lights.colour import Frame
+
+# Nearer to the end, rounding could take the progress past 1.
+_ALMOST_OVER = 0.999999
+
+
+class Glide(NamedTuple):
+    """A `Fade` of one pixel and its `Wiring`, laid flat."""
+
+    start: float
+    seconds: float
+    under_way: bool
+    gain: float
+    rise: float
+    exponent: float
+    weights: tuple[float, ...]
+    """Red's start and span, then green's and blue's."""
+    surely_lit: float
+    levels: Callable[[Frame], list[float]]
+
+
+class Glides:
+    """Gives the same levels as `Light.render`."""
+
+    def __init__(self) -> None:
+        self.rows: dict[str, tuple[tuple[Any, ...], tuple[Any, ...]]] = {}
+
+    def add(self, light_id: str, glide: Glide, target: list[float], place: slice) -> None:
+        self.rows[light_id] = glide[:6], (*glide.weights, *glide[7:], target, place)
+
+    def draw(self, now: float) -> None:
+        """Put each light's levels in its place. A fade that is over leaves `rows` instead."""
+        over = []
+        for light_id, (curve, pixel) in self.rows.items():
+            start, seconds, under_way, gain, rise, exponent = curve
+            part = (now - start) / seconds
+            if not 0.0 < part < _ALMOST_OVER:
+                over.append(light_id)
+                continue
+            r, dr, g, dg, b, db, lit, levels, target, place = pixel
+            progress = part * (2.0 - part) if under_way else part * part * (3.0 - 2.0 * part)
+            scale = (gain + rise * progress) ** exponent
+            r = (r + dr * progress) * scale
+            g = (g + dg * progress) * scale
+            b = (b + db * progress) * scale
+            if (r < lit and r) or (g < lit and g) or (b < lit and b):
+                target[place] = levels([r, g, b])
+            else:
+                target[place] = r, g, b
+        for light_id in over:
+            del self.rows[light_id]
