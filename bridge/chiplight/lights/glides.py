@@ -17,7 +17,7 @@ class Glide(NamedTuple):
     under_way: bool
     gain: float
     rise: float
-    exponent: float
+    power: float
     weights: tuple[float, ...]
     """Red's start and span, then green's and blue's."""
     surely_lit: float
@@ -28,23 +28,24 @@ class Glides:
     """Gives the same levels as `Light.render`."""
 
     def __init__(self) -> None:
-        self.rows: dict[str, tuple[tuple[Any, ...], tuple[Any, ...]]] = {}
+        self.rows: dict[str, tuple[Any, ...]] = {}
 
     def add(self, light_id: str, glide: Glide, target: list[float], place: slice) -> None:
-        self.rows[light_id] = glide[:6], (*glide.weights, *glide[7:], target, place)
+        # A plain tuple unpacks faster than a named one.
+        self.rows[light_id] = (*glide, target, place)
 
     def draw(self, now: float) -> None:
         """Put each light's levels in its place. A fade that is over leaves `rows` instead."""
         over = []
-        for light_id, (curve, pixel) in self.rows.items():
-            start, seconds, under_way, gain, rise, exponent = curve
+        for light_id, row in self.rows.items():
+            start, seconds, under_way, gain, rise, power, weights, lit, levels, target, place = row
             part = (now - start) / seconds
             if not 0.0 < part < _ALMOST_OVER:
                 over.append(light_id)
                 continue
-            r, dr, g, dg, b, db, lit, levels, target, place = pixel
+            r, dr, g, dg, b, db = weights
             progress = part * (2.0 - part) if under_way else part * part * (3.0 - 2.0 * part)
-            scale = (gain + rise * progress) ** exponent
+            scale = (gain + rise * progress) ** power
             r = (r + dr * progress) * scale
             g = (g + dg * progress) * scale
             b = (b + db * progress) * scale

@@ -39,7 +39,7 @@ class Lighting:
         changed = set()
         for light_id in light_ids:
             if (runs := self._runs.get(light_id)) is None:
-                continue
+                continue  # a group
             picture = self.lights.render(light_id, now)
             self._glides.rows.pop(light_id, None)
             if picture.next_change is None:
