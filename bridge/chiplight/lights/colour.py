@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from chiplight.indexed import Indexed, Table
@@ -64,7 +65,7 @@ class Canvas:
     def has_hue(self) -> bool:
         return self.colours in (RGB, RGBW)
 
-    @property
+    @cached_property
     def is_long(self) -> bool:
         return self.pixels * len(self.colours) >= _LONG_STRIP
 

@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, lru_cache
 from itertools import cycle
-from operator import add, getitem, itemgetter, mul
+from operator import itemgetter, mul
 
 from chiplight.indexed import Indexed, Table
 from chiplight.lights.colour import FULL, AnyRaster, Canvas, Raster
@@ -63,9 +63,23 @@ def _shade_table(gamma: float, width: int) -> Table:
     return Table([share**gamma for share in SHARES for _ in range(width)], width)
 
 
-@cache
-def _shades_of(value: int) -> bytes:
-    return bytes(round(value * share) for share in SHARES)
+def _dimmer(values: bytes) -> Callable[[bytes], bytes]:
+    """Gives each of these values times its own shade: one long multiplication of them all."""
+    size = 2 * len(values)  # each product takes two bytes, and the first is the result
+    ones = int.from_bytes(b"\0\1" * len(values))
+    factors = int.from_bytes(b"".join(round(value * 256 / LIT).to_bytes(2) for value in values))
+    doublings = [factors << bit for bit in range(8)]
+    halves = ones << 7
+
+    def dim(shades: bytes) -> bytes:
+        spaced = bytearray(size)
+        spaced[1::2] = shades
+        bits, total = int.from_bytes(spaced), halves
+        for bit, doubled in enumerate(doublings):
+            total += doubled & (bits >> bit & ones) * 0xFFFF
+        return total.to_bytes(size)[::2]
+
+    return dim
 
 
 def shader(canvas: Canvas, palette: PaletteSpec | None) -> Callable[[bytes, Raster], AnyRaster]:
@@ -74,10 +88,10 @@ def shader(canvas: Canvas, palette: PaletteSpec | None) -> Callable[[bytes, Rast
         return Inks(canvas, _shade_table(canvas.gamma, len(canvas.colours))).paint_pixels
     inks = Inks(canvas, value_table(canvas.gamma))
     colours = (canvas.values(palette.along(place)) for place in canvas.places())
-    shades = [_shades_of(value) for colour in colours for value in colour]
+    dim = _dimmer(b"".join(colours))
 
     def paint(rows: bytes, tint: Raster) -> AnyRaster:
-        return inks.paint(bytes(map(getitem, shades, _for_each_colour(rows, canvas))), tint)
+        return inks.paint(dim(_for_each_colour(rows, canvas)), tint)
 
     return paint
 
@@ -88,21 +102,33 @@ class Track:
     def __init__(self, shades: Iterable[int]) -> None:
         once = bytes(shades)
         self._size = len(once)
-        self._twice = memoryview(once * 2)
+        self._twice = once * 2
 
     def reader(self, starts: Iterable[float]) -> Callable[[float], bytes]:
         """Gives each pixel's shade after some turns of the loop. `starts` are in turns too."""
         size, twice = self._size, self._twice
+        first, *others = (round(start * size) for start in starts)
+        places = [0, *((other - first) % size for other in others)]
         # The spare one makes even a single pixel's a tuple.
-        pick = itemgetter(*(round(start * size) % size for start in starts), 0)
-        return lambda turns: bytes(pick(twice[int(turns * size) % size :]))[:-1]
+        pick, reach = itemgetter(*places, 0), max(places) + 1
+
+        def read(turns: float) -> bytes:
+            at = (first + int(turns * size)) % size
+            return bytes(pick(twice[at : at + reach]))[:-1]
+
+        return read
+
+
+def added(one: bytes, other: bytes) -> bytes:
+    """Byte by byte. No sum may pass 255."""
+    return (int.from_bytes(one) + int.from_bytes(other)).to_bytes(len(one))
 
 
 def mixer(share: float) -> Callable[[bytes, bytes], bytes]:
     """Mixes two rows of shades, with this share of the first."""
     first = bytes(round(min(value, LIT) * share) for value in range(256))
     second = bytes(min(value, LIT) - part for value, part in enumerate(first))
-    return lambda one, other: bytes(map(add, one.translate(first), other.translate(second)))
+    return lambda one, other: added(one.translate(first), other.translate(second))
 
 
 @cache

@@ -2,7 +2,6 @@
 
 import math
 from functools import cache, lru_cache
-from operator import add
 
 from chiplight.indexed import Table
 from chiplight.lights import painting
@@ -21,6 +20,7 @@ _WAVE_SAMPLES = 1024
 _SWELL_SECONDS = 3
 _RIPPLE_SECONDS = 6.5
 _mix = painting.mixer(0.6)
+_mean = painting.mixer(0.5)
 _mix_waves = painting.mixer(0.8)
 
 
@@ -122,12 +122,12 @@ def fire(canvas: Canvas, style: Style) -> Painter:
     places, reach = canvas.places(), style.between(0.4, 0.85, 2)
     tongues = noise.reader(start - 4 * place / NOISE_SIZE for place in places)
     sparks = noise.reader(2 * start - 11 * place / NOISE_SIZE for place in places)
-    fuel = [shade(1 - 0.8 * place / reach) for place in places]
-    heat = [shade(1.1 * total / LIT - 0.75) for total in range(2 * LIT + 1)].__getitem__
+    fuel = bytes(shade(1 - 0.8 * place / reach) for place in places)
+    heat = bytes(shade(2.2 * mean / LIT - 0.75) for mean in range(256))
     inks = _glow_inks(canvas, style.palette or BUILT_IN_PALETTES["fire"], 0, 0.3)
 
     def paint(time: float, tint: Raster) -> tuple[AnyRaster, float]:
         flames = _mix(tongues(4.5 * time / NOISE_SIZE), sparks(16 * time / NOISE_SIZE))
-        return inks.paint_pixels(bytes(map(heat, map(add, flames, fuel))), tint), time
+        return inks.paint_pixels(_mean(flames, fuel).translate(heat), tint), time
 
     return paint
