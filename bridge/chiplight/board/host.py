@@ -10,6 +10,8 @@ import voluptuous as vol
 from chiplight import fields
 from chiplight.buses import GpioLine, PwmChannel
 from chiplight.config import Config, ConfigError, Problem, load_config
+from chiplight.config.document import Parser
+from chiplight.config.yaml_events import yaml_events
 
 if TYPE_CHECKING:
     from chiplight.buses.linux import GpioChip, PwmChip
@@ -74,9 +76,9 @@ def _is_usable(line_name: str) -> bool:
         return False
 
 
-def load_for_board(file: Path, simulated: bool) -> Config:
+def load_for_board(file: Path, simulated: bool, parser: Parser = yaml_events) -> Config:
     """`load_config`, and the checks that need the board."""
-    config = load_config(file)
+    config = load_config(file, parser)
     if not simulated:
         check_pins(config)
     return config

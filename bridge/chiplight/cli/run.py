@@ -15,13 +15,14 @@ from chiplight.board.host import load_for_board
 from chiplight.cli import systemd
 from chiplight.cli.daemon import exit_status, make_bridge, serving
 from chiplight.config import Config
+from chiplight.config.forked import forked_events
 from chiplight.runtime.bridge import Bridge
 
 _LOG = logging.getLogger(__name__)
 
 
 def main(options: argparse.Namespace) -> int:
-    config = load_for_board(options.config, options.simulate)
+    config = load_for_board(options.config, options.simulate, forked_events)
     status = asyncio.run(run_until_stopped(config, options.simulate))
     systemd.share_state(config.state_dir / f"{config.node}.json")
     return status

@@ -9,11 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml.error import MarkedYAMLError
-from ruamel.yaml.reader import ReaderError
-
 from chiplight.config.problems import ConfigError, Problem
-from chiplight.config.yaml_events import EventKind, YamlEvent, yaml_events
+from chiplight.config.yaml_events import (
+    QUOTE_IT,
+    EventKind,
+    YamlEvent,
+    YamlSyntaxError,
+    yaml_events,
+)
 from chiplight.fields import KeyPath
 
 _MOST_DEPTH = 20
@@ -21,7 +24,6 @@ _MOST_VALUES = 200_000
 _MERGE_KEY = "<<"
 # In an indent, or after the first key: it looks like a space there, but YAML takes it for a letter.
 _PASTED_SPACE = re.compile(r"^ *(- *)?(\w+:)?\xa0", re.MULTILINE)
-_QUOTE_IT = "if this is text, put it in quotes"
 
 Tags = Mapping[str, Callable[[str], str]]
 """Resolves a tag's argument, or raises `LookupError` with the cause and the remedy."""
@@ -52,35 +54,13 @@ def parse(text: str, file: Path, tags: Tags, parser: Parser = yaml_events) -> Do
         raise ConfigError([Problem(file, line, message)])
     try:
         return _Builder(file, parser(text), tags).build()
-    except MarkedYAMLError as error:
-        raise ConfigError([_syntax_problem(text, file, error)]) from None
-    except ReaderError as error:
-        line = text.count("\n", 0, error.position) + 1
-        raise ConfigError([Problem(file, line, "holds a control character; delete it")]) from None
-    except (AssertionError, OverflowError, ValueError):
-        # How the scanner takes an unknown %YAML version, or an escape beyond Unicode.
-        message = "holds a %YAML version or a \\U escape that does not exist; remove it"
-        raise ConfigError([Problem(file, None, message)]) from None
+    except YamlSyntaxError as error:
+        raise ConfigError([Problem(file, error.line, str(error))]) from None
 
 
 def merged(sources: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """What a mapping takes from its `<<`, where the first source of a key wins."""
     return {key: item for source in reversed(sources) for key, item in source.items()}
-
-
-def _syntax_problem(text: str, file: Path, error: MarkedYAMLError) -> Problem:
-    lines = text.split("\n")
-    found = min(error.problem_mark.line, len(lines) - 1)
-    if "\t" in lines[found]:
-        return Problem(file, found + 1, "YAML does not allow this tab; use spaces")
-    if lines[found].lstrip().startswith("```"):
-        return Problem(file, found + 1, "this ``` is Markdown, copied with an example; delete it")
-    # The parser quotes what it found, which may be a piece of a password.
-    cause = re.sub(r",? but (found|got) .*| '.*'", "", str(error.problem))
-    begun = error.context_mark.line if error.context_mark else found
-    since = f" in what begins on line {begun + 1}" if begun != found else ""
-    remedy = f"check indentation and brackets; {_QUOTE_IT}"
-    return Problem(file, found + 1, f"is not valid YAML ({cause}{since}); {remedy}")
 
 
 class _Builder:
@@ -123,7 +103,7 @@ class _Builder:
         if event.kind is EventKind.SCALAR:
             value = self._scalar(event, path)
         elif event.tag:
-            raise self._stop(event, f"a leading ! makes a tag, which takes one name; {_QUOTE_IT}")
+            raise self._stop(event, f"a leading ! makes a tag, which takes one name; {QUOTE_IT}")
         elif event.kind is EventKind.LIST:
             value = [self._value(item, (*path, i)) for i, item in enumerate(self._children())]
         else:
@@ -134,7 +114,7 @@ class _Builder:
 
     def _alias(self, event: YamlEvent) -> Any:
         if event.anchor not in self._anchors:
-            raise self._stop(event, f"a leading * needs a finished &anchor above; {_QUOTE_IT}")
+            raise self._stop(event, f"a leading * needs a finished &anchor above; {QUOTE_IT}")
         value, size = self._anchors[event.anchor]
         self._count(event, size)
         return value
@@ -149,7 +129,7 @@ class _Builder:
             return typed if typed or event.is_delimited else None
         if tag not in self._tags:
             known = f" other than {' or '.join(self._tags)}" if self._tags else ""
-            self._note(event, path, f"a leading ! makes a tag{known}; {_QUOTE_IT}")
+            self._note(event, path, f"a leading ! makes a tag{known}; {QUOTE_IT}")
             return None
         try:
             return self._tags[tag](typed)
@@ -162,7 +142,7 @@ class _Builder:
         own: dict[str, Any] = {}
         for key_event in self._children():
             if key_event.kind is not EventKind.SCALAR or key_event.tag:
-                raise self._stop(key_event, f"a key must be a plain word; {_QUOTE_IT}")
+                raise self._stop(key_event, f"a key must be a plain word; {QUOTE_IT}")
             key = key_event.text
             here = (*path, key)
             first = self._document.lines.setdefault(here, key_event.line)

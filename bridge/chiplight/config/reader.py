@@ -11,7 +11,7 @@ import voluptuous as vol
 from chiplight import fields
 from chiplight.config import crosscheck, currents, schema
 from chiplight.config.crosscheck import Entries, Finding
-from chiplight.config.document import Document, parse
+from chiplight.config.document import Document, Parser, parse
 from chiplight.config.encoding import read_text
 from chiplight.config.long_form import LongForm, chip_with_ranges
 from chiplight.config.model import Config
@@ -20,6 +20,7 @@ from chiplight.config.problems import ConfigError, dotted
 from chiplight.config.realtime_section import realtime_section, unreachable
 from chiplight.config.secrets import Secrets, hiding_secret
 from chiplight.config.subscriptions import without_unworkable
+from chiplight.config.yaml_events import yaml_events
 from chiplight.displays import display_spec
 from chiplight.fields import KeyPath
 from chiplight.lights import LightSpec, effect_spec, palette_spec
@@ -44,14 +45,14 @@ class _Identified(Protocol):
 Spec = TypeVar("Spec", bound=_Identified)
 
 
-def load_config(file: Path) -> Config:
+def load_config(file: Path, parser: Parser = yaml_events) -> Config:
     """Read and validate `file`. Raises `ConfigError`, and touches no hardware."""
-    return parse_config(read_text(file), file)
+    return parse_config(read_text(file), file, parser)
 
 
-def parse_config(text: str, file: Path) -> Config:
+def parse_config(text: str, file: Path, parser: Parser = yaml_events) -> Config:
     """Validate `text` as if it stood in `file`."""
-    return validated_config(parse(text, file, Secrets(file.parent).tags))
+    return validated_config(parse(text, file, Secrets(file.parent, parser).tags, parser))
 
 
 def validated_config(document: Document) -> Config:

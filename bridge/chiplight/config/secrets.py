@@ -7,9 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from chiplight.config.document import Tags, parse
+from chiplight.config.document import Parser, Tags, parse
 from chiplight.config.encoding import read_text
 from chiplight.config.problems import ConfigError, Problem
+from chiplight.config.yaml_events import yaml_events
 from chiplight.fields import KeyPath, quoted
 
 SECRETS_FILE = "secrets.yaml"
@@ -39,7 +40,8 @@ def hiding_secret(message: str, data: Any, path: KeyPath) -> str:
 class Secrets:
     """The secrets of the config in `folder`. The file is read when one is first asked for."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, parser: Parser = yaml_events) -> None:
+        self._parser = parser
         self._file = folder / SECRETS_FILE
 
     @property
@@ -50,7 +52,7 @@ class Secrets:
     def _values(self) -> Any:
         """The file's data or its first problem, so that a broken file too is read only once."""
         try:
-            document = parse(read_text(self._file), self._file, {})
+            document = parse(read_text(self._file), self._file, {}, self._parser)
         except ConfigError as error:
             return error.problems[0]
         return document.problems[0] if document.problems else document.data

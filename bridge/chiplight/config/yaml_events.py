@@ -3,11 +3,20 @@
 Parsing takes most of the time of reading a config, and these records can be read many times.
 """
 
+import re
 from collections.abc import Iterator
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from ruamel.yaml import YAML, events
+QUOTE_IT = "if this is text, put it in quotes"
+
+
+class YamlSyntaxError(Exception):
+    """The message gives the cause and the remedy."""
+
+    def __init__(self, line: int | None, message: str) -> None:
+        super().__init__(message)
+        self.line = line
 
 
 class EventKind(Enum):
@@ -33,7 +42,27 @@ class YamlEvent(NamedTuple):
 
 
 def yaml_events(text: str) -> Iterator[YamlEvent]:
-    """Raises the parser's own errors, once it comes to them."""
+    """Raises `YamlSyntaxError`, once it comes to the mistake."""
+    # Imported late, for `forked_events`.
+    from ruamel.yaml.error import MarkedYAMLError
+    from ruamel.yaml.reader import ReaderError
+
+    try:
+        yield from _events(text)
+    except MarkedYAMLError as error:
+        raise _explained(text, error) from None
+    except ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise YamlSyntaxError(line, "holds a control character; delete it") from None
+    except (AssertionError, OverflowError, ValueError):
+        # How the scanner takes an unknown %YAML version, or an escape beyond Unicode.
+        message = "holds a %YAML version or a \\U escape that does not exist; remove it"
+        raise YamlSyntaxError(None, message) from None
+
+
+def _events(text: str) -> Iterator[YamlEvent]:
+    from ruamel.yaml import YAML, events
+
     for event in YAML(typ="safe", pure=True).parse(text):
         place = event.start_mark.line + 1, event.start_mark.index, event.end_mark.index
         if isinstance(event, events.ScalarEvent):
@@ -53,3 +82,18 @@ def yaml_events(text: str) -> Iterator[YamlEvent]:
 def _marks(event: Any) -> tuple[str | None, str | None]:
     tag = event.tag
     return event.anchor, None if tag is None or tag.startswith("tag:yaml.org") else tag
+
+
+def _explained(text: str, error: Any) -> YamlSyntaxError:
+    lines = text.split("\n")
+    found = min(error.problem_mark.line, len(lines) - 1)
+    if "\t" in lines[found]:
+        return YamlSyntaxError(found + 1, "YAML does not allow this tab; use spaces")
+    if lines[found].lstrip().startswith("```"):
+        return YamlSyntaxError(found + 1, "this ``` is Markdown, copied with an example; delete it")
+    # The parser quotes what it found, which may be a piece of a password.
+    cause = re.sub(r",? but (found|got) .*| '.*'", "", str(error.problem))
+    begun = error.context_mark.line if error.context_mark else found
+    since = f" in what begins on line {begun + 1}" if begun != found else ""
+    remedy = f"check indentation and brackets; {QUOTE_IT}"
+    return YamlSyntaxError(found + 1, f"is not valid YAML ({cause}{since}); {remedy}")

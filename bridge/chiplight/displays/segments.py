@@ -5,6 +5,7 @@ other kind of digit is a selection of segments that are each lit by some of thos
 """
 
 import re
+from functools import lru_cache
 
 import voluptuous as vol
 
@@ -35,11 +36,17 @@ LIT_BY = {name: Strokes((HALVES | JOINTS).get(name, (name,))) for name in SEGMEN
 _GLYPH_WORD = re.compile("|".join(sorted((*BARS, *MARKS), key=len, reverse=True)) + r"|[^\s,]")
 
 
+@lru_cache(maxsize=256)
+def _shared(strokes: Strokes) -> Strokes:
+    """One copy of a glyph that several characters and fonts have."""
+    return strokes
+
+
 def glyph(value: object) -> Strokes:
     """Segment names as a list or as text, where they may run together: `adefg1`."""
     typed = " ".join(fields.ListOf(fields.text)(value)).lower()
     names = map(fields.one_of(*BARS, *MARKS), _GLYPH_WORD.findall(typed))
-    return Strokes(stroke for name in names for stroke in LIT_BY[name])
+    return _shared(Strokes(stroke for name in names for stroke in LIT_BY[name]))
 
 
 def refuse_overlap(names: set[str]) -> None:

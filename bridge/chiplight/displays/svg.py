@@ -1,7 +1,6 @@
 """A display as an SVG image. It has no ids, styles or scripts, so a page can inline several."""
 
 from collections.abc import Iterator
-from html import escape
 from typing import NamedTuple
 
 from chiplight.displays import shapes
@@ -28,6 +27,8 @@ _SLANT_DEGREES = 5
 _SLANT_WIDTH = 9
 _BADGE_HEIGHT = 22
 _BADGE_GAP = 8
+# Importing `html` for this would cost every daemon 0.4 MB.
+_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#x27;"})
 _LETTER_WIDTH = 8
 _BAR_PITCH = 9
 _LEAST_WIDTH = 160
@@ -61,7 +62,7 @@ def draw_svg(spec: DisplaySpec, segments: Wires, glow: float | None = None) -> s
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
         f'viewBox="0 0 {width} {height}" role="img" '
         'font-family="DejaVu Sans Mono,Menlo,Consolas,monospace" font-size="13">'
-        f"<title>{escape(one_line(spec.name or spec.id))}</title>"
+        f"<title>{one_line(spec.name or spec.id).translate(_ESCAPES)}</title>"
         f'<rect x="3" y="3" width="{width - 6}" height="{height - 6}" rx="12" '
         f'fill="{colours.ground}" stroke="{_BEZEL}" stroke-width="6"/>{"".join(parts)}</svg>'
     )
@@ -107,7 +108,7 @@ def _badges(glass: Glass, segments: Wires, colours: GlassColours) -> Iterator[Ba
 
 def _label(name: str, fill: str) -> Badge:
     width = (len(name) + 2) * _LETTER_WIDTH
-    text = escape(name)
+    text = name.translate(_ESCAPES)
     return width, (
         f'<text x="{width // 2}" y="15.5" text-anchor="middle" fill="{fill}">{text}</text>'
     )
