@@ -37,7 +37,7 @@ async def state(bench, **request):
 
 async def arrived(bench, count):
     async with asyncio.timeout(30):
-        while bench.bridge.streams.packets.total() < count:  # noqa: ASYNC110
+        while sum(bench.bridge.streams.packets.values()) < count:  # noqa: ASYNC110
             await asyncio.sleep(0.001)
     bench.run(0.05)
 

@@ -24,10 +24,11 @@ class Stack:
         """From the bottom up, each with the light's taps that it covers."""
         self.stream: bytes | None = None
         """A byte for each colour of each pixel."""
+        self._stream_size = light.spec.pixel_count * len(light.spec.colours)
         self._stream_table: tuple[int, Table] | None = None
 
     def cover(self, stream: bytes | None) -> None:
-        size = self.light.spec.pixel_count * len(self.light.spec.colours)
+        size = self._stream_size
         self.stream = None if stream is None else bytes(stream[:size]).ljust(size, b"\0")
 
     def render(self, now: float) -> TapLevels:

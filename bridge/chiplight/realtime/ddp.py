@@ -5,7 +5,7 @@ Senders disagree on the type byte and on sequence numbers, so neither counts her
 
 import math
 import struct
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from chiplight.realtime.frame_buffer import FrameBuffer
 from chiplight.realtime.receiver import SENDER_GONE_S, MalformedError, Receiver
@@ -20,7 +20,8 @@ _JSON_IDS = (246, 250, 251)
 _MOST_DATA = 1440
 
 
-class DdpPacket(NamedTuple):
+@dataclass(slots=True)
+class DdpPacket:
     destination: int
     offset: int
     data: bytes

@@ -1,7 +1,8 @@
 """The bytes of some lights, end to end, as one protocol's packets fill them in."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import accumulate, pairwise
 
 
@@ -19,6 +20,8 @@ class FrameBuffer:
             zip(sizes, (slice(*ends) for ends in pairwise(self._bounds)), strict=True)
         )
         self.size = self._bounds[-1]
+        self.lights_in = lru_cache(maxsize=64)(self._lights_in)
+        """Senders cut each frame in the same places."""
         self._draft = bytearray(self.size)
         self._frame = bytes(self.size)
         self._written: set[str] = set()
@@ -29,18 +32,20 @@ class FrameBuffer:
 
     def write(self, offset: int, data: bytes) -> None:
         """What lies beyond the last light is left out."""
-        if data := data[: max(self.size - offset, 0)]:
+        if data and offset < self.size:
+            data = data[: self.size - offset]
             self._draft[offset : offset + len(data)] = data
             self._written.update(self.lights_in(offset, len(data)))
 
-    def lights_in(self, offset: int, length: int) -> list[str]:
+    def _lights_in(self, offset: int, length: int) -> Sequence[str]:
         first = bisect_right(self._bounds, offset) - 1
         return self._ids[first : bisect_left(self._bounds, offset + length)]
 
     def commit(self, now: float) -> None:
         if self._written:
             self._frame, self.is_news = bytes(self._draft), True
-            self.until.update(dict.fromkeys(self._written, now + self._timeout))
+            for light_id in self._written:
+                self.until[light_id] = now + self._timeout
             self._written.clear()
 
     def release(self, light_ids: Iterable[str]) -> None:

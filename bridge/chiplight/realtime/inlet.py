@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import select
 import socket
 from collections.abc import Callable, Iterable
 from functools import lru_cache
@@ -39,6 +40,8 @@ class Inlet:
         except OSError as error:
             remedy = _REMEDIES.get(error.errno or 0, "check realtime.host")
             raise OSError(f"cannot listen on UDP {port} ({error.strerror}); {remedy}") from None
+        self._more = select.poll()
+        self._more.register(self._socket, select.POLLIN)
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self._socket, self._read)
 
@@ -50,9 +53,11 @@ class Inlet:
         for _ in range(_MOST_AT_ONCE):
             try:
                 datagram, origin = self._socket.recvfrom(_MOST_BYTES)
-            except OSError:  # nothing more waits
+            except OSError:  # the kernel has dropped it after all
                 break
             self._take(datagram, origin[0])
+            if not self._more.poll(0):  # much quicker than a read that fails
+                break
         self._taken()
 
 

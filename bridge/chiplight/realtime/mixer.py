@@ -25,24 +25,31 @@ class Mixer:
         self._alarm = Alarm(bridge.clock, self._tidy)
         self._protocol_of: dict[str, str] = {}
         self._next_frame_at = -math.inf
-        self.sources: tuple[Source, ...] = ()
+        self._senders: dict[str, str] = {}
+        """By the protocols that are showing."""
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return tuple(Source(*each) for each in sorted(self._senders.items()))
 
     def update(self) -> None:
         """Show what the receivers have got, now or as soon as a frame is due."""
-        gap = 1 / (self._bridge.config.frame_rate * _RATE_MARGIN)
-        now, due = self._bridge.clock.now(), self._next_frame_at - _EARLY_FRAMES * gap
-        receivers = self._receivers.values()
-        if any(receiver.buffer.is_news for receiver in receivers):
-            if now < due:
-                self._alarm.set(due)
-            else:
-                self._next_frame_at = max(self._next_frame_at, now) + gap
-                self.draw()
-        for receiver in receivers:
+        is_news = False
+        for receiver in self._receivers.values():
+            is_news |= receiver.buffer.is_news
             if until := receiver.buffer.until:
                 self._alarm.set(min(until.values()))
             if receiver.commit_at is not None:
                 self._alarm.set(receiver.commit_at)
+        if not is_news:
+            return
+        gap = 1 / (self._bridge.config.frame_rate * _RATE_MARGIN)
+        now, due = self._bridge.clock.now(), self._next_frame_at - _EARLY_FRAMES * gap
+        if now < due:
+            self._alarm.set(due)
+        else:
+            self._next_frame_at = max(self._next_frame_at, now) + gap
+            self.draw()
 
     def draw(self) -> None:
         frames = {key: receiver.buffer.frame() for key, receiver in self._receivers.items()}
@@ -54,17 +61,20 @@ class Mixer:
 
     def _cover(self, frames: Mapping[str, Mapping[str, bytes]]) -> None:
         before, renderer = self._protocol_of, self._bridge.renderer
-        offered = {light: key for key, frame in frames.items() for light in frame}
-        kept = {light: key for light, key in before.items() if light in frames.get(key, ())}
-        self._protocol_of = chosen = offered | kept
-        if chosen:
-            renderer.cover({light: frames[key][light] for light, key in chosen.items()})
-        if ended := before.keys() - chosen.keys():
-            renderer.uncover(ended)
-        sources = tuple(Source(k, self._receivers[k].sender) for k in sorted(set(chosen.values())))
-        if sources != self.sources:
-            self.sources = sources
+        self._protocol_of, streams, senders = {}, {}, {}
+        for protocol, frame in frames.items():
+            for light_id, stream in frame.items():
+                if light_id not in streams or self._protocol_of[light_id] != before.get(light_id):
+                    self._protocol_of[light_id], streams[light_id] = protocol, stream
+        for protocol in self._protocol_of.values():
+            senders[protocol] = self._receivers[protocol].sender
+        if senders != self._senders:
+            self._senders = senders
             self._sources_changed()
+        if streams:
+            renderer.cover(streams)
+        if self._protocol_of != before and (ended := before.keys() - streams.keys()):
+            renderer.uncover(ended)
 
     def _tidy(self) -> None:
         now = self._bridge.clock.now()

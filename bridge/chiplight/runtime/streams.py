@@ -1,6 +1,5 @@
 """What the bridge says about live streams, and the switch that blocks them."""
 
-from collections import Counter
 from collections.abc import Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -33,7 +32,7 @@ class Streams:
         self._sources: Sequence[Source] = ()
         self.error: str | None = None
         self.blocked = store.section("streams", self._saved).get("blocked") is True
-        self.packets: Counter[Fate] = Counter()
+        self.packets = dict.fromkeys(Fate, 0)
 
     def block(self, blocked: bool) -> None:
         self.blocked = blocked
