@@ -6,6 +6,7 @@ and only when that changes. To all who do not care, it is a sequence of floats.
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import cycle
+from operator import getitem
 from typing import Any, TypeVar, overload
 
 T = TypeVar("T")
@@ -30,6 +31,9 @@ class Table:
             result = self._derived[make] = make(self)
         return result
 
+    def columns(self) -> list[Sequence[float]]:
+        return [self.levels[column :: self.width] for column in range(self.width)]
+
     def scaled(self, scale: float) -> "Table":
         if not self._scaled or self._scaled[0] != scale:
             self._scaled = scale, Table([level * scale for level in self.levels], self.width)
@@ -49,11 +53,7 @@ class Indexed(Sequence[float]):
         return len(self.codes)
 
     def __iter__(self) -> Iterator[float]:
-        levels, width = self.table.levels, self.table.width
-        if width == 1:
-            return map(levels.__getitem__, self.codes)
-        pairs = zip(self.codes, cycle(range(width)))
-        return iter([levels[code * width + column] for code, column in pairs])
+        return map(getitem, cycle(self.table.derived(Table.columns)), self.codes)
 
     @overload
     def __getitem__(self, index: int) -> float: ...
@@ -74,6 +74,8 @@ class Indexed(Sequence[float]):
 
 
 def scaled(levels: Sequence[float], scale: float) -> Sequence[float]:
+    if scale == 1:
+        return levels
     if isinstance(levels, Indexed):
         return Indexed(levels.codes, levels.table.scaled(scale))
     return [level * scale for level in levels]

@@ -11,6 +11,7 @@ from chiplight.api.inbox import Inbox
 from chiplight.config import load_config
 from chiplight.runtime.bridge import Bridge
 from chiplight.sim import SimBoard
+from chiplight.system.workers import NO_NEWS
 
 BOARD = """
 chips:
@@ -110,7 +111,8 @@ class InlineWorkers:
                 outcome = job()
             except Exception as error:
                 outcome = error
-            done(outcome)
+            if outcome is not NO_NEWS:
+                done(outcome)
 
 
 def write_config(folder, text):

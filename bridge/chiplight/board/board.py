@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,8 @@ from chiplight.board.heat import HeatGuard
 from chiplight.board.plan import BankSpec, Plan
 from chiplight.board.port import Port, dark
 from chiplight.buses import Buses
-from chiplight.chips.contract import Bank, Chip, Frame, Report
+from chiplight.chips.contract import EMPTY_REPORT, Bank, Chip, Frame, Report
+from chiplight.chips.stretch import chips_of
 from chiplight.config import Config, title
 from chiplight.config.currents import warnings
 from chiplight.system.clock import Clock
@@ -65,6 +65,7 @@ class Board:
         self.ports: dict[str, Port] = {}
         self.health: dict[str, ChipHealth] = {}
         self.heat: dict[str, HeatGuard] = {}
+        """Of the chips that report their heat."""
 
     def open_port(self, key: str, spec: BankSpec, bank: Bank) -> None:
         """Frames start the chips."""
@@ -89,15 +90,14 @@ class Board:
         """What is known of a chip stays with its place, whatever its id."""
         config, former = plan.config, plan.former_ids
         health = {new: self.health[old] for new, old in former.items()}
-        heat = {new: self.heat[old] for new, old in former.items()}
+        heat = {new: self.heat.get(old) for new, old in former.items()}
         self._chips = chips = config.chips
         self.health = {
             key: ChipHealth(_as_heard(chip, config), config.wiring.get(key), health.get(key))
             for key, chip in chips.items()
         }
         self.heat = {
-            key: heat[key] if key in heat and _reports_heat(chip) else HeatGuard()
-            for key, chip in chips.items()
+            key: heat.get(key) or HeatGuard() for key, chip in chips.items() if _reports_heat(chip)
         }
         self._cautions = _cautions(config)
         for key in plan.banks.keys() - plan.opening:
@@ -111,9 +111,8 @@ class Board:
         return {key: guard.scale for key, guard in self.heat.items() if guard.scale < 1}
 
     def resume_heat(self, saved: Mapping[str, object]) -> None:
-        for key, chip in self._chips.items():
-            if _reports_heat(chip):
-                self.heat[key].resume(saved.get(key), self._clock.now())
+        for key, guard in self.heat.items():
+            guard.resume(saved.get(key), self._clock.now())
 
     def saved_verdicts(self) -> dict[str, Any]:
         snapshots = {key: health.snapshot() for key, health in self.health.items()}
@@ -130,9 +129,10 @@ class Board:
             port.park()
 
     def show(self, frames: Mapping[str, Frame]) -> None:
-        by_device: dict[str, dict[str, Frame]] = defaultdict(dict)
-        for chip_id, frame in frames.items():
-            by_device[self._chips[chip_id].device][chip_id] = frame
+        by_device: dict[str, dict[str, Frame]] = {}
+        for key, frame in frames.items():
+            chip = self._chips.get(key) or self._chips[chips_of(key)[0]]
+            by_device.setdefault(chip.device, {})[key] = frame
         for device, bank_frames in by_device.items():
             self.ports[device].show(bank_frames)
 
@@ -153,9 +153,11 @@ class Board:
         if not report.error:
             self.answered[chip.device, chip.slot] = chip
         health = self.health[chip_id]
+        if report is EMPTY_REPORT and health.online:
+            return
         was_failed, before = health.error is not None, health.facts()
         changes = health.take(report)
-        if self.heat[chip_id].take(report, self._clock.now()):
+        if chip_id in self.heat and self.heat[chip_id].take(report, self._clock.now()):
             self._on_heat(chip_id)
         if before != health.facts():
             self._notifier.changed(Subject.CHIP, chip_id)

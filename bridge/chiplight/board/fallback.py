@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from chiplight.chips.contract import Bank, Frame, LcdFrame, LedFrame
+from chiplight.chips.stretch import by_chip, chips_in, renew
 
 _PATIENCE = 3
 """So many failures in a row may be a glitch, which should not blink the lights."""
@@ -22,13 +23,15 @@ class Fallback:
         self._failures: Counter[str] = Counter()
 
     def took(self, frames: Mapping[str, Frame]) -> None:
-        self._held.update(frames)
-        for key in self._failures.keys() & frames.keys():
-            del self._failures[key]
+        renew(self._held, frames)
+        if self._failures:
+            for key in self._failures.keys() & chips_in(frames):
+                del self._failures[key]
 
     def dim(self, wanted: Mapping[str, Frame], failed: Collection[str]) -> None:
         """Write to the silent chips if `wanted` lowers one, or if one has `failed` for long."""
         self._failures.update(failed)
+        self._held = by_chip(self._held)
         due = any(self._failures[key] > _PATIENCE for key in failed)
         for key, frame in wanted.items():
             known = self._held if key in self._held else self._first

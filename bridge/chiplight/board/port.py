@@ -3,14 +3,14 @@
 import asyncio
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 
 from chiplight.board.fallback import Fallback
 from chiplight.chips.contract import Bank, Chip, Frame, LcdFrame, LedFrame, Report
 from chiplight.chips.shared import failure
+from chiplight.chips.stretch import by_chip, chips_in, renew
 from chiplight.config.model import controller
-from chiplight.system.workers import Workers
+from chiplight.system.workers import NO_NEWS, Workers
 
 HUNG_AFTER_TICKS = 3
 # Short enough that a chip shows its picture within 5 s of getting its power back.
@@ -21,17 +21,23 @@ def dark(chip: Chip) -> Frame:
     return LedFrame([0.0] * len(chip.leds.channels)) if chip.leds else LcdFrame(on=False)
 
 
-@dataclass
 class _Job:
-    start: dict[str, Frame]
-    show: dict[str, Frame]
-    poll: set[str]
-    readers: dict[str, asyncio.Future[Report]]
-    idlers: list[asyncio.Future[None]] = field(default_factory=list)
-    dim: dict[str, Frame] = field(default_factory=dict)
+    """What the worker is to do next. It gathers while the job before it runs."""
+
+    start: Mapping[str, Frame] = {}
+    dim: Mapping[str, Frame] = {}
     """New frames for chips that are down."""
-    park: bool = False
-    ticks: int = 0
+    poll: frozenset[str] = frozenset()
+    readers: Mapping[str, asyncio.Future[Report]] = {}
+    idlers: tuple[asyncio.Future[None], ...] = ()
+    park = False
+    ticks = 0
+    # Most jobs end with nothing to report, and wake the loop only if it waits for them. Each side
+    # sets its flag before it reads the other's, so at least one of them sees both.
+    is_awaited = ended_quietly = False
+
+    def __init__(self) -> None:
+        self.show: dict[str, Frame] = {}
 
 
 _Reports = list[tuple[str, Report]]
@@ -54,23 +60,20 @@ class Port:
         self._on_report = on_report
         self._frames: dict[str, Frame] = {}
         self._up: set[str] = set()
-        self._unsent: set[str] = set()
-        self._to_poll: set[str] = set()
         self._ticks_to_start = dict.fromkeys(chip_ids, 0)
         self._retry_ticks: dict[str, int] = {}
-        self._readers: dict[str, asyncio.Future[Report]] = {}
-        self._idlers: list[asyncio.Future[None]] = []
+        self._next = _Job()
         self._job: _Job | None = None
-        self._retired = self._parking = False
+        self._retired = False
         self.polling = True
 
     def hold(self, frames: Mapping[str, Frame]) -> None:
         """Keep these frames for the next job, and begin none."""
-        self._frames.update(frames)
+        renew(self._frames, frames)
 
     def show(self, frames: Mapping[str, Frame]) -> None:
-        self._frames.update(frames)
-        self._unsent.update(frames)
+        renew(self._frames, frames)
+        renew(self._next.show, frames)
         self._advance()
 
     def tick(self) -> None:
@@ -82,7 +85,7 @@ class Port:
         for chip_id, ticks in self._ticks_to_start.items():
             self._ticks_to_start[chip_id] = max(ticks - 1, 0)
         if self.polling:
-            self._to_poll |= self._up
+            self._next.poll |= self._up
         self._advance()
 
     async def read(self, chip_id: str) -> Report:
@@ -90,8 +93,9 @@ class Port:
         if chip_id not in self._up:
             return Report(error="the chip is offline")
         reader: asyncio.Future[Report] = asyncio.get_running_loop().create_future()
-        self._readers[chip_id] = reader
-        self._to_poll.add(chip_id)
+        self._next.readers = {**self._next.readers, chip_id: reader}
+        self._next.poll |= {chip_id}
+        self._next.is_awaited = True
         self._advance()
         return await reader
 
@@ -101,13 +105,14 @@ class Port:
         if self._job and self._job.ticks >= HUNG_AFTER_TICKS:
             idler.set_result(None)
         else:
-            self._idlers.append(idler)
+            self._next.idlers += (idler,)
+            self._next.is_awaited = True
             self._advance()
         return idler
 
     def park(self) -> None:
         """After the frames given so far, leave the chips fit to do without the daemon."""
-        self._parking = True
+        self._next.park = True
         self._advance()
 
     def adopt(self, chips: Sequence[Chip]) -> None:
@@ -116,61 +121,70 @@ class Port:
     def retire(self) -> Bank:
         """Never touch the bank again, once the job that is under way has ended."""
         self._retired = True
-        _release(_Job({}, {}, set(), self._readers, self._idlers))
+        _release(self._next)
         return self._bank
 
     def _advance(self) -> None:
-        if self._job or self._retired:
+        if self._retired:
             return
-        due = (key for key, ticks in self._ticks_to_start.items() if not ticks)
-        job = _Job(
-            start={key: self._frames[key] for key in due if key in self._frames},
-            show={key: self._frames[key] for key in self._unsent & self._up},
-            poll=self._to_poll & self._up,
-            readers=self._readers,
-            idlers=self._idlers,
-        )
-        if down := self._unsent - self._up:
-            job.dim = {key: self._frames[key] for key in down - job.start.keys()}
-        job.park, self._parking = self._parking, False
-        self._unsent, self._to_poll, self._readers, self._idlers = set(), set(), {}, []
-        if job.start or job.show or job.poll or job.dim or job.park:
+        if running := self._job:
+            running.is_awaited = True
+            if not running.ended_quietly:
+                return
+        job, self._job, self._next = self._next, None, _Job()
+        if self._ticks_to_start:
+            self._sort_out_down(job)
+        if job.show or job.start or job.poll or job.dim or job.park:
             self._job = job
             self._workers.run(self.worker, partial(self._work, job), partial(self._finish, job))
         else:
             _release(job)
 
+    def _sort_out_down(self, job: _Job) -> None:
+        """A chip that is not up is started when that is due, and else only dimmed."""
+        if due := [key for key, ticks in self._ticks_to_start.items() if not ticks]:
+            frames = by_chip(self._frames)
+            job.start = {key: frames[key] for key in due if key in frames}
+        unsent = by_chip(job.show)
+        job.show = {key: frame for key, frame in unsent.items() if key in self._up}
+        job.dim = {key: unsent[key] for key in unsent.keys() - self._up - job.start.keys()}
+        job.poll &= self._up
+
     def _work(self, job: _Job) -> _Reports:
         """Runs on the worker, and touches only `job`, the bank and its fallback."""
         reports = self._drive(job)
-        failed = {key for key, report in reports if report.error}
-        tried = job.show | job.start
-        lost = {key: tried.pop(key) for key in failed if key in tried}
-        self._fallback.took(tried)
-        if failed or job.dim:
-            self._fallback.dim(job.dim | lost, failed)
+        if reports or job.dim:
+            failed = {key for key, report in reports if report.error}
+            tried = {**(by_chip(job.show) if failed else job.show), **job.start}
+            lost = {key: tried.pop(key) for key in failed if key in tried}
+            self._fallback.took(tried)
+            if failed or job.dim:
+                self._fallback.dim({**job.dim, **lost}, failed)
+        else:
+            self._fallback.took(job.show)
         if job.park:
             with suppress(OSError):
                 self._bank.park()
-        return reports
+        job.ended_quietly = not reports
+        return reports if reports or job.is_awaited else NO_NEWS
 
     def _drive(self, job: _Job) -> _Reports:
         reports: _Reports = []
         try:
             if job.show:
                 reports += self._bank.show(job.show).items()
-            if polled := job.poll - {key for key, report in reports if report.error}:
+            if job.poll and (polled := job.poll - {key for key, each in reports if each.error}):
                 reports += self._bank.poll(polled).items()
             if job.start:
                 started = self._bank.start(job.start)
                 reports += [(key, started.get(key, Report())) for key in job.start]
         except OSError as error:
             failed = failure(error, self._device)
-            reports += [(key, failed) for key in {*job.start, *job.show, *job.poll}]
+            reports += [(key, failed) for key in {*job.start, *chips_in(job.show), *job.poll}]
         return reports
 
     def _finish(self, job: _Job, outcome: _Reports | Exception) -> None:
-        if self._retired:
+        if self._retired or job is not self._job:  # `_advance` may have seen it end
             _release(job)
             return
         if isinstance(outcome, Exception):
@@ -204,9 +218,8 @@ class Port:
         for chip_id in sorted({*self._up, *job.start}):
             self._take_down(chip_id)
             self._on_report(chip_id, report)
-        job.readers.update(self._readers)
-        job.idlers += self._idlers
         _release(job)
+        _release(self._next)
 
 
 def _release(job: _Job) -> None:

@@ -1,6 +1,6 @@
 """What the daemon knows of any chip: capabilities, frames and reports, never part numbers."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Protocol
@@ -91,6 +91,10 @@ class Report:
     was_reset: bool = False
 
 
+EMPTY_REPORT = Report()
+"""What a chip with no way to answer gets at each poll. It changes nothing that is known."""
+
+
 class Bank(Protocol):
     """The chips of one family on one device node. Calls block, and come from one thread.
 
@@ -143,6 +147,9 @@ class Leds:
     ignore_short: frozenset[int] = frozenset()
     duty: Callable[[float], float] | None = None
     """Only where outputs switch a voltage: a duty from 0 to 1, as the chip rounds it."""
+    stretch_kind: Hashable = None
+    """Optional, for speed. Chips with the same value may be joined in a `Stretch`, whose levels
+    `currents` and `Bank.show` must then take."""
 
     @property
     def sets_current(self) -> bool:

@@ -1,11 +1,15 @@
 """Where a light's taps lie on its chips."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import repeat
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import groupby
+from operator import attrgetter, itemgetter
+from typing import Any
 
-from chiplight.config import Wiring
-from chiplight.indexed import Indexed
+from chiplight.chips.contract import Chip
+from chiplight.chips.stretch import Stretch, chips_in
+from chiplight.config import Config
+from chiplight.indexed import Indexed, Table
 from chiplight.lights import LightSpec
 
 
@@ -29,38 +33,78 @@ class Patch:
                 chip[channel] = levels[tap]
 
 
+class StretchPatch:
+    """A light's taps on the chips of a stretch, in the order of their channels."""
+
+    def __init__(self, stretch: Stretch, patches: Mapping[str, Patch], width: int) -> None:
+        self.stretch = stretch
+        taps = [tap for chip_id in stretch.chip_ids for tap in patches[chip_id].taps]
+        run = _as_slice(taps)
+        self._pick: Callable[[Any], Any] = itemgetter(run) if run else itemgetter(*taps)
+        self._colours = [tap % width for tap in taps[:width]]
+        self._is_in_turn = self._colours == list(range(width))
+
+    def levels(self, levels: Sequence[float]) -> Sequence[float]:
+        if type(levels) is not Indexed:
+            picked: Sequence[float] = self._pick(levels)
+            return picked
+        table = levels.table
+        if table.width > 1 and not self._is_in_turn:
+            table = table.derived(self._as_wired)
+        return Indexed(bytes(self._pick(levels.codes)), table)
+
+    def _as_wired(self, table: Table) -> Table:
+        rows = range(0, len(table.levels), table.width)
+        return Table([table.levels[row + n] for row in rows for n in self._colours], table.width)
+
+
 class Layout:
-    __slots__ = ("_order", "_parts", "_whole", "chip_ids", "partial_patches", "patches")
+    __slots__ = ("frame_ids", "patches", "plain_patch", "stretches")
 
     def __init__(
-        self, spec: LightSpec, channels: Iterable[tuple[str, int]], wiring: Mapping[str, Wiring]
+        self, spec: LightSpec, channels: Iterable[tuple[str, int]], config: Config
     ) -> None:
         tap_of: dict[str, dict[int, int]] = defaultdict(dict)
         for tap, (chip_id, channel) in enumerate(channels):
             tap_of[chip_id][channel] = tap
-        self.chip_ids = tuple(tap_of)
-        self.patches = [Patch(chip_id, taps) for chip_id, taps in tap_of.items()]
-        self.partial_patches: list[Patch] = []
-        """Those that `whole_chips` leaves out."""
-        self._whole: list[str] = []
-        self._parts: list[slice] = []
-        order: list[int] = []
+        patches = {chip_id: Patch(chip_id, taps) for chip_id, taps in tap_of.items()}
         width = len(spec.colours)
-        for patch in self.patches:
-            is_full = len(patch.taps) == len(wiring[patch.chip_id].leds.channels)
-            if is_full and all(tap % width == n % width for n, tap in enumerate(patch.taps)):
-                self._whole.append(patch.chip_id)
-                self._parts.append(slice(len(order), len(order) + len(patch.taps)))
-                order += patch.taps
-            else:
-                self.partial_patches.append(patch)
-        self._order = None if order == list(range(len(order))) else order
+        turns = {key: _turn(patch, width, config) for key, patch in patches.items()}
+        stretches = find_stretches({key: turn for key, turn in turns.items() if turn}, config)
+        self.stretches = [StretchPatch(stretch, patches, width) for stretch in stretches]
+        stretched = chips_in(stretches)
+        self.patches = [patch for key, patch in patches.items() if key not in stretched]
+        first, *others = patches.values()
+        self.plain_patch = first if first.span and first.run and not others else None
+        """The only one, if its taps lie in order on neighbouring channels."""
+        self.frame_ids = (
+            *(patch.chip_id for patch in self.patches),
+            *(patch.stretch for patch in self.stretches),
+        )
 
-    def whole_chips(self, levels: Indexed) -> Iterable[tuple[str, Indexed]]:
-        """The levels of the chips that this light fills, with its colours in their usual turn."""
-        codes = bytes(map(levels.codes.__getitem__, self._order)) if self._order else levels.codes
-        parts = map(Indexed, map(codes.__getitem__, self._parts), repeat(levels.table))
-        return zip(self._whole, parts, strict=True)
+
+def find_stretches(traits: Mapping[str, object], config: Config) -> list[Stretch]:
+    """The longest that these chips can form, among those with equal traits."""
+
+    def likeness(chip: Chip) -> object:
+        if chip.id not in traits or not chip.leds or chip.leds.stretch_kind is None:
+            return chip.id
+        return traits[chip.id], chip.leds.stretch_kind, config.wiring[chip.id].outputs
+
+    stretches = []
+    for device in dict.fromkeys(config.chips[key].device for key in traits):
+        for _, chips in groupby(sorted(config.banks[device], key=attrgetter("slot")), likeness):
+            if len(ids := [chip.id for chip in chips]) > 1:
+                stretches.append(Stretch.of(ids, len(config.wiring[ids[0]].leds.channels)))
+    return stretches
+
+
+def _turn(patch: Patch, width: int, config: Config) -> list[int] | None:
+    """The order of each pixel's colours, if the light fills the chip and keeps to one."""
+    count = len(config.wiring[patch.chip_id].leds.channels)
+    colours = [tap % width for tap in patch.taps]
+    is_even = len(colours) == count and colours == colours[:width] * (count // width)
+    return colours[:width] if is_even else None
 
 
 def _as_slice(numbers: list[int]) -> slice | None:

@@ -1,14 +1,18 @@
 """Lays the lights' levels onto the channels of their chips."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+from chiplight.chips.contract import LedFrame
+from chiplight.chips.stretch import levels_in
 from chiplight.config import Config
 from chiplight.indexed import Indexed
 from chiplight.lights import Abilities, Lights, LightSpec, TapLevels
 from chiplight.lights.motion import FadeRow, draw_fades, next_step
-from chiplight.runtime.layout import Layout
+from chiplight.runtime.layout import Layout, Patch, find_stretches
 from chiplight.slope import SlopeRun
+
+_NO_SLOPES: Mapping[int, SlopeRun] = {}
 
 
 class Lighting:
@@ -24,12 +28,22 @@ class Lighting:
             previous.lights if previous else None,
             config.palettes.values(),
         )
-        self._floats = {key: [0.0] * len(w.leds.channels) for key, w in config.wiring.items()}
-        self.levels: dict[str, Sequence[float]] = dict(self._floats)
         self.slopes: dict[str, dict[int, SlopeRun]] = {key: {} for key in config.wiring}
         self.next_changes: dict[str, float] = {}
         """For each light that moves, when it next needs `draw`."""
-        self._layouts = {spec.id: Layout(spec, channels[spec.id], config.wiring) for spec in wired}
+        self._layouts = {spec.id: Layout(spec, channels[spec.id], config) for spec in wired}
+        stretches = (patch.stretch for each in self._layouts.values() for patch in each.stretches)
+        self.stretch_of = {key: stretch for stretch in stretches for key in stretch.chip_ids}
+        self.levels = {
+            key: [0.0] * len(wiring.leds.channels)
+            for key, wiring in config.wiring.items()
+            if key not in self.stretch_of
+        }
+        """Of the chips that are in no strip's stretch."""
+        self._joinable = find_stretches(dict.fromkeys(self.levels), config)
+        self._stretched: dict[str, LedFrame] = {
+            stretch: LedFrame([0.0] * stretch.size) for stretch in set(self.stretch_of.values())
+        }
         self.ids = self._layouts.keys()
         """Of the lights with taps."""
         self._strip_of = {spec.id: spec.segment.of for spec in specs if spec.segment}
@@ -37,40 +51,43 @@ class Lighting:
         self._soonest: float | None = math.inf
 
     def draw(self, light_ids: Iterable[str], now: float) -> set[str]:
-        """Bring these lights up to `now`. Returns the chips on which something changed."""
+        """Bring these lights up to `now`. Returns the ids of the frames that have changed."""
         changed: set[str] = set()
-        for light_id in {self._strip_of.get(key, key) for key in light_ids}:
-            if (layout := self._layouts.get(light_id)) is None:
-                continue  # a group
-            shown = self.lights.render(light_id, now)
-            self._fades.remove(light_id)
-            self._soonest = None
-            if shown.next_change is None:
-                self.next_changes.pop(light_id, None)
-            else:
-                self.next_changes[light_id] = shown.next_change
-            self._lay(shown, layout)
-            changed.update(layout.chip_ids)
+        if self._strip_of:
+            light_ids = {self._strip_of.get(key, key) for key in light_ids}
+        for light_id in light_ids:
+            if layout := self._layouts.get(light_id):  # a group has none
+                self._draw(light_id, layout, now)
+                changed.update(layout.frame_ids)
         return changed
 
     def draw_due(self, now: float) -> set[str]:
         """`draw` for the lights that move."""
         if now < self._soonest_draw():
             return self._fades.draw(now)
-        due = [key for key, when in self.next_changes.items() if when <= now]
-        for light_id in due:
-            self._fades.remove(light_id)
-        changed = self._fades.draw(now) | self.draw(due, now)
-        for light_id in due:
-            patch, *others = self._layouts[light_id].patches
-            if others or not (patch.span and patch.run):
-                continue
-            if fade := self.lights.plain_fade(
-                light_id, now, self._floats[patch.chip_id], patch.span
-            ):
-                self._fades.add(light_id, patch.chip_id, fade.step, fade.row, now)
-                self.next_changes[light_id] = fade.until
-        return changed
+        changed: set[str] = set()
+        for light_id in [key for key, when in self.next_changes.items() if when <= now]:
+            self._draw(light_id, layout := self._layouts[light_id], now)
+            changed.update(layout.frame_ids)
+            if layout.plain_patch:
+                self._hand_to_fades(light_id, layout.plain_patch, now)
+        return changed | self._fades.draw(now) if self._fades.due <= now else changed
+
+    def _draw(self, light_id: str, layout: Layout, now: float) -> None:
+        shown = self.lights.render(light_id, now)
+        self._fades.remove(light_id)
+        self._soonest = None
+        if shown.next_change is None:
+            self.next_changes.pop(light_id, None)
+        else:
+            self.next_changes[light_id] = shown.next_change
+        self._lay(shown, layout)
+
+    def _hand_to_fades(self, light_id: str, patch: Patch, now: float) -> None:
+        assert patch.span
+        if fade := self.lights.plain_fade(light_id, now, self.levels[patch.chip_id], patch.span):
+            self._fades.add(light_id, patch.chip_id, fade.step, fade.row, now)
+            self.next_changes[light_id] = fade.until
 
     @property
     def due(self) -> float:
@@ -79,24 +96,41 @@ class Lighting:
 
     def _soonest_draw(self) -> float:
         if self._soonest is None:
-            self._soonest = min(self.next_changes.values(), default=math.inf)
+            self._soonest = min(self.next_changes.values()) if self.next_changes else math.inf
         return self._soonest
 
-    def frozen(self, chip_ids: Collection[str]) -> dict[str, Sequence[float]]:
-        """These chips' levels, for a bus worker to read while the next frame is drawn."""
-        levels = self.levels
-        return {key: chip.copy() if type(chip := levels[key]) is list else chip for key in chip_ids}
+    def frames(self, frame_ids: set[str]) -> dict[str, LedFrame]:
+        """They are copies, for a bus worker to read while the next ones are drawn."""
+        frames: dict[str, LedFrame] = {}
+        levels, slopes = self.levels, self.slopes
+        # Chips with many lights take one frame too, if all of them have changed.
+        for stretch in self._joinable:
+            if len(frame_ids) >= len(stretch.chip_ids) and frame_ids.issuperset(stretch.chip_ids):
+                frame_ids = frame_ids.difference(stretch.chip_ids)
+                joined: list[float] = []
+                for chip_id in stretch.chip_ids:
+                    joined += levels[chip_id]
+                frames[stretch] = LedFrame(joined, _NO_SLOPES)
+        for key in frame_ids:
+            if key in levels:
+                frames[key] = LedFrame(levels[key].copy(), slopes[key].copy())
+            else:
+                frames[key] = self._stretched[key]
+        return frames
+
+    def levels_of(self, chip_id: str) -> Sequence[float]:
+        return self.levels.get(chip_id) or levels_in(self._stretched, chip_id)
 
     def _lay(self, shown: TapLevels, layout: Layout) -> None:
-        levels, patches = shown.levels, layout.patches
-        if type(levels) is Indexed:
-            self.levels.update(layout.whole_chips(levels))
-            patches = layout.partial_patches
-        for patch in patches:
-            self.levels[patch.chip_id] = floats = self._floats[patch.chip_id]
-            patch.write(levels, floats)
-        if shown.slope or any(map(self.slopes.__getitem__, layout.chip_ids)):
-            for patch in layout.patches:
+        levels = shown.levels
+        for joined in layout.stretches:
+            self._stretched[joined.stretch] = LedFrame(joined.levels(levels), _NO_SLOPES)
+        # Reading a table level by level is quicker only for the odd chip at a strip's ends.
+        if type(levels) is Indexed and len(layout.patches) > 2:
+            levels = list(levels)
+        for patch in layout.patches:
+            patch.write(levels, self.levels[patch.chip_id])
+            if shown.slope or self.slopes[patch.chip_id]:
                 _set_slope(self.slopes[patch.chip_id], patch.channels, shown.slope)
 
 

@@ -1,19 +1,17 @@
 """Keeps frames within the heat, dissipation and supply limits, by scaling them evenly."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from operator import attrgetter
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from chiplight.board.heat import HeatGuard
+from chiplight.chips.contract import LedFrame
+from chiplight.chips.stretch import Stretch, chips_of, levels_in, renew, split
 from chiplight.config import Wiring
 from chiplight.indexed import scaled
 
-Levels = Sequence[float]
-
 _FIRST_MARGIN = 0.005
 _DARK_BELOW = 1e-9
-_SCALE = attrgetter("scale")
 
 
 class PowerLimiter:
@@ -28,71 +26,104 @@ class PowerLimiter:
             for key, chip in wiring.items()
             if chip.most_total_ma is not None
         }
-        self._wanted: dict[str, Levels] = {}
+        self._wanted: dict[str, LedFrame] = {}
         self._wanted_ma: dict[str, float] = {}
-        self._shown: dict[str, Levels] = {}
         self._chip_scales: dict[str, float] = {}
-        """Of the chips that are held back."""
+        """Of the chips that are held back. None of them is in a stretch."""
         self._supply_scale = 1.0
 
-    def limit(self, changed: Mapping[str, Levels]) -> Mapping[str, Levels]:
-        """The levels to show, for the chips that changed and any that must give way to them."""
-        self._wanted.update(changed)
-        scales, heat = self._chip_scales, self._heat
-        if scales or self._most_ma or min(map(_SCALE, heat.values())) < 1:
-            for chip_id in changed:
-                self._fit_chip(chip_id)
-        shown = changed
+    def limit(self, changed: Mapping[str, LedFrame]) -> Mapping[str, LedFrame]:
+        """The frames to show: those that changed, and any that must give way to them."""
+        if self._chip_scales or self._most_ma or (self._heat and self._hot()):
+            changed = self._fit_chips(dict(changed))
+        renew(self._wanted, changed)
         if self._budget_ma:
-            self._wanted_ma.update({key: self._total_ma(key, 1) for key in changed})
+            known = self._wanted_ma
+            self._wanted_ma = {
+                key: self._total_ma(key, 1) if key in changed or key not in known else known[key]
+                for key in self._wanted
+            }
             before, self._supply_scale = self._supply_scale, self._fit_supply(self._budget_ma)
             if self._supply_scale != before:
-                shown = self._wanted
-        supply = self._supply_scale
-        limited = shown
-        if supply < 1 or scales:
-            limited = {key: self._scaled(key, supply) for key in shown}
-        self._shown.update(limited)
-        return limited
+                changed = self._wanted
+        if self._supply_scale == 1 and not self._chip_scales:
+            return changed
+        return {
+            key: LedFrame(self._scaled(key, frame.levels, self._supply_scale), frame.slopes)
+            for key, frame in changed.items()
+        }
 
-    def _fit_chip(self, chip_id: str) -> None:
-        scale = self._chip_scales[chip_id] = self._heat[chip_id].scale
+    def _hot(self) -> dict[str, float]:
+        return {key: guard.scale for key, guard in self._heat.items() if guard.scale < 1}
+
+    def _fit_chips(self, changed: dict[str, LedFrame]) -> dict[str, LedFrame]:
+        for key, frame in list(changed.items()):
+            for chip_id in self._chip_scales.keys() & chips_of(key):
+                del self._chip_scales[chip_id]
+            if type(key) is Stretch:
+                if not self._holds_back(key, frame.levels):
+                    continue
+                split(changed, key)
+            for chip_id in chips_of(key):
+                self._fit_chip(chip_id, changed[chip_id].levels)
+        return changed
+
+    def _holds_back(self, stretch: Stretch, levels: Sequence[float]) -> bool:
+        """Whether one of its chips needs a scale of its own."""
+        most_ma = self._most_ma
+        if not self._hot().keys().isdisjoint(stretch.chip_ids):
+            return True
+        return not most_ma.keys().isdisjoint(stretch.chip_ids) and any(
+            total > most_ma.get(chip_id, math.inf)
+            for chip_id, total in self._chip_totals(stretch, levels)
+        )
+
+    def _fit_chip(self, chip_id: str, levels: Sequence[float]) -> None:
+        scale = self._heat[chip_id].scale if chip_id in self._heat else 1.0
         if chip_id in self._most_ma:
-            scale *= _fit(partial(self._total_ma, chip_id), self._most_ma[chip_id])
-        self._chip_scales[chip_id] = scale
-        if scale == 1:
-            del self._chip_scales[chip_id]
+
+            def total_at(share: float) -> float:
+                return sum(self._currents(chip_id, scaled(levels, scale * share)))
+
+            scale *= _fit(total_at, self._most_ma[chip_id])
+        if scale < 1:
+            self._chip_scales[chip_id] = scale
 
     def _fit_supply(self, budget_ma: float) -> float:
         def total_at(scale: float) -> float:
             if scale == 1:
                 return sum(self._wanted_ma.values())
-            return sum(self._total_ma(chip_id, scale) for chip_id in self._wanted)
+            return sum(self._total_ma(key, scale) for key in self._wanted)
 
         return _fit(total_at, budget_ma)
 
-    def _scaled(self, chip_id: str, scale: float) -> Levels:
-        scale *= self._chip_scales.get(chip_id, 1)
-        levels = self._wanted[chip_id]
-        return levels if scale == 1 else scaled(levels, scale)
+    def _scaled(self, key: str, levels: Sequence[float], scale: float) -> Sequence[float]:
+        return scaled(levels, scale * self._chip_scales.get(key, 1))
 
-    def _total_ma(self, chip_id: str, scale: float) -> float:
-        wiring = self._wiring[chip_id]
-        return sum(wiring.leds.currents(wiring.outputs, self._scaled(chip_id, scale)))
+    def _total_ma(self, key: str, scale: float) -> float:
+        return sum(self._currents(key, self._scaled(key, self._wanted[key].levels, scale)))
+
+    def _currents(self, key: str, levels: Sequence[float]) -> Sequence[float]:
+        wiring = self._wiring[chips_of(key)[0]]
+        return wiring.leds.currents(wiring.outputs, levels)
+
+    def _chip_totals(self, key: str, levels: Sequence[float]) -> Iterator[tuple[str, float]]:
+        currents = list(self._currents(key, levels))
+        places = key.places if type(key) is Stretch else {key: slice(None)}
+        return ((chip_id, sum(currents[place])) for chip_id, place in places.items())
 
     def currents(self, chip_id: str) -> Sequence[float]:
         """The milliamps that each channel was last given; a chip's own slope counts at its top."""
-        wiring = self._wiring[chip_id]
-        return wiring.leds.currents(wiring.outputs, self._shown[chip_id])
+        levels = levels_in(self._wanted, chip_id)
+        return self._currents(chip_id, self._scaled(chip_id, levels, self._supply_scale))
 
     def state(self) -> dict[str, Any]:
-        chips = {
-            chip_id: {
-                "current_ma": round(sum(self.currents(chip_id)), 1),
-                "limiting": any(levels) and chip_id in self._chip_scales,
-            }
-            for chip_id, levels in self._shown.items()
-        }
+        chips = {}
+        for key, frame in self._wanted.items():
+            levels = self._scaled(key, frame.levels, self._supply_scale)
+            limiting = key in self._chip_scales and any(levels)
+            for chip_id, total in self._chip_totals(key, levels):
+                chips[chip_id] = {"current_ma": round(total, 1), "limiting": limiting}
         return {
             "current_ma": round(sum(chip["current_ma"] for chip in chips.values()), 1),
             "limiting": self._supply_scale < 1 or any(c["limiting"] for c in chips.values()),

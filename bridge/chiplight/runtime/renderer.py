@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from itertools import repeat
 
 from chiplight.board.board import Board
 from chiplight.chips.contract import Frame, LedFrame
+from chiplight.chips.stretch import by_chip
 from chiplight.config import Config
 from chiplight.runtime.lighting import Lighting
 from chiplight.runtime.power import PowerLimiter
 from chiplight.runtime.screens import Screens
-from chiplight.slope import SlopeRun
 from chiplight.system.clock import Alarm, Clock
 
 # Longer than any transition.
@@ -19,7 +18,6 @@ _ALL_SETTLED_S = 1e6
 _LEAD_PER_DRAWING = 2
 _MOST_LEAD_S = 0.004
 _LEAD_SMOOTHING = 0.1
-_NO_SLOPES: Mapping[int, SlopeRun] = {}
 
 
 class Renderer:
@@ -52,8 +50,13 @@ class Renderer:
     def draw(self, light_ids: Iterable[str] = (), chip_ids: Iterable[str] = ()) -> None:
         """Show these lights and chips as they are now, all in one frame."""
         now = max(self._clock.now(), self._drawn_to)
-        self._show(self.lighting.draw(light_ids, now).union(chip_ids), now)
-        self._plan_frame(now)
+        frame_ids, lcds = self.lighting.draw(light_ids, now), []
+        for chip_id in chip_ids:
+            if chip_id in self.screens.lcds:
+                lcds.append(chip_id)
+            else:
+                frame_ids.add(self.lighting.stretch_of.get(chip_id, chip_id))
+        self._show(frame_ids, lcds, now)
 
     def cover(self, frames: Mapping[str, bytes]) -> None:
         """Show a stream's bytes in place of these lights, each with taps. Limits still hold."""
@@ -71,7 +74,9 @@ class Renderer:
 
     def override(self, levels: Mapping[str, Mapping[int, float]]) -> None:
         """Put these levels in place of the lights', by chip and channel. Limits still hold."""
-        self._overrides.update(levels)
+        self._overrides = {
+            key: taken for key, taken in {**self._overrides, **levels}.items() if taken
+        }
         self.draw(chip_ids=levels)
 
     def finish(self) -> None:
@@ -80,13 +85,15 @@ class Renderer:
         lighting.lights.finish()
         moving = [*lighting.next_changes, *self.streamed]
         off = [key for key in moving if lighting.lights.state(key)["state"] == "OFF"]
-        self._show(lighting.draw(moving, now) | lighting.draw(off, now + _ALL_SETTLED_S), now)
+        self._show(lighting.draw(moving, now) | lighting.draw(off, now + _ALL_SETTLED_S), (), now)
 
     def stop(self) -> None:
         self._alarm.cancel()
 
     def _plan_frame(self, now: float) -> None:
-        soonest = min([self.lighting.due, *self.screens.next_changes.values()])
+        soonest = self.lighting.due
+        if self.screens.next_changes:
+            soonest = min(soonest, *self.screens.next_changes.values())
         if soonest < math.inf:
             # Frames keep to a fixed grid, so that a late one does not delay the rest.
             rate = self._config.frame_rate
@@ -100,29 +107,28 @@ class Renderer:
         now = self._drawn_to = max(began, self._frame_at)
         self._frame_at = math.inf
         lcds = [key for key, when in self.screens.next_changes.items() if when <= now]
-        self._show(self.lighting.draw_due(now).union(lcds), now)
+        self._show(self.lighting.draw_due(now), lcds, now)
         lead_s = min(_LEAD_PER_DRAWING * (self._clock.now() - began), _MOST_LEAD_S)
         self._lead_s += (lead_s - self._lead_s) * _LEAD_SMOOTHING
-        self._plan_frame(now)
 
-    def _show(self, chip_ids: set[str], now: float) -> None:
-        lighting, lcds = self.lighting, self.screens.lcds
-        frames: dict[str, Frame] = {
-            key: self.screens.draw(key, now, self._clock.wall()) for key in lcds if key in chip_ids
-        }
-        wanted = lighting.frozen(chip_ids.difference(lcds))
-        for chip_id, taken in self._overrides.items():
-            if taken and chip_id in wanted:
-                wanted[chip_id] = [taken.get(n, level) for n, level in enumerate(wanted[chip_id])]
-        if wanted:
+    def _show(self, frame_ids: set[str], lcds: Iterable[str], now: float) -> None:
+        frames: Mapping[str, Frame] = {}
+        if frame_ids:
             self.power_is_stale = True
-            limited = self.limiter.limit(wanted)
-            plain = map(LedFrame, limited.values(), repeat(_NO_SLOPES))
-            frames.update(zip(limited, plain, strict=True))
-            for chip_id in filter(lighting.slopes.__getitem__, limited):
-                frames[chip_id] = LedFrame(limited[chip_id], self._slopes(chip_id))
+            wanted = self.lighting.frames(frame_ids)
+            frames = self.limiter.limit(self._overridden(wanted) if self._overrides else wanted)
+        for key in lcds:
+            frames = {**frames, key: self.screens.draw(key, now, self._clock.wall())}
+        self._plan_frame(now)
+        # Last, since a bus worker that is awake competes with this thread for the interpreter.
         self._board.show(frames)
 
-    def _slopes(self, chip_id: str) -> dict[int, SlopeRun]:
-        taken = self._overrides.get(chip_id, ())
-        return {i: slope for i, slope in self.lighting.slopes[chip_id].items() if i not in taken}
+    def _overridden(self, wanted: Mapping[str, LedFrame]) -> dict[str, LedFrame]:
+        frames = by_chip(wanted)
+        for chip_id in frames.keys() & self._overrides.keys():
+            frame, taken = frames[chip_id], self._overrides[chip_id]
+            frames[chip_id] = LedFrame(
+                [taken.get(n, level) for n, level in enumerate(frame.levels)],
+                {n: slope for n, slope in frame.slopes.items() if n not in taken},
+            )
+        return frames

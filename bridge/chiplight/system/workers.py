@@ -10,10 +10,16 @@ from typing import Any, Protocol, TypeVar
 T = TypeVar("T")
 _Task = tuple[Callable[[], Any], Callable[[Any], object]]
 
+NO_NEWS: Any = object()
+"""What a job returns if nobody needs to hear of its end. It saves waking the loop."""
+
 
 class Workers(Protocol):
     def run(self, name: str, job: Callable[[], T], done: Callable[[T | Exception], object]) -> None:
-        """Run `job` after the earlier jobs of `name`. `done` gets its outcome, on the loop."""
+        """Run `job` after the earlier jobs of `name`. `done` gets its outcome, on the loop.
+
+        It is not called for `NO_NEWS`.
+        """
 
 
 class ThreadWorkers:
@@ -36,8 +42,9 @@ class ThreadWorkers:
                 outcome = job()
             except Exception as error:
                 outcome = error
-            with contextlib.suppress(RuntimeError):  # the loop closed while the job ran
-                self._loop.call_soon_threadsafe(done, outcome)
+            if outcome is not NO_NEWS:
+                with contextlib.suppress(RuntimeError):  # the loop closed while the job ran
+                    self._loop.call_soon_threadsafe(done, outcome)
 
 
 def submit(workers: Workers, name: str, job: Callable[[], T]) -> asyncio.Future[T]:

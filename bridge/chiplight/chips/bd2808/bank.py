@@ -3,12 +3,14 @@
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import cast
+from operator import attrgetter
+from typing import NamedTuple, cast
 
 from chiplight.buses import Buses, GpioLine
 from chiplight.chips.bd2808.currents import CHANNELS, Dimming
-from chiplight.chips.bd2808.driver import Bd2808, Bd2808Bus
+from chiplight.chips.bd2808.driver import Bd2808, Bd2808Bus, Bd2808Stretch
 from chiplight.chips.contract import (
+    EMPTY_REPORT,
     Bank,
     Chip,
     ChipError,
@@ -21,6 +23,7 @@ from chiplight.chips.contract import (
 )
 from chiplight.chips.pins import EnablePin, LateOutput
 from chiplight.chips.shadow import REFRESH_POLLS
+from chiplight.chips.stretch import chips_of
 
 ISET_SHORT = OwnFault("iset_short", "ISET short", "check the resistor on ISET")
 
@@ -33,14 +36,21 @@ class _Member:
     xerr: GpioLine | None
     polls: int
     reachable: bool = False
-    codes: bytes = bytes(len(CHANNELS))
     lit_since_poll: int = 0
     """Kept only with readback."""
 
     @property
     def lit(self) -> int:
         """The PWM codes as one number: a byte that is not 0 for each output that is lit."""
-        return int.from_bytes(self.codes)
+        return int.from_bytes(self.driver.pwm_codes)
+
+
+class _Takers(NamedTuple):
+    """Who takes a frame: one chip, or those of a stretch."""
+
+    drivers: Bd2808Stretch
+    dimming: Dimming
+    read_back: list[_Member]
 
 
 class Bd2808Bank(Bank):
@@ -48,8 +58,9 @@ class Bd2808Bank(Bank):
         shared = chips[0].settings
         self._bus = Bd2808Bus(buses.spi(chips[0].device), shared["speed_hz"], shared["header"])
         self._members: dict[str, _Member] = {}
+        self._takers: dict[str, _Takers] = {}
         self._oe: dict[GpioLine, tuple[EnablePin, list[_Member]]] = {}
-        for index, chip in enumerate(chips):
+        for index, chip in enumerate(sorted(chips, key=attrgetter("slot"))):
             riset_kohm, xerr = chip.settings["riset_kohm"], chip.settings.get("xerr_gpio")
             self._members[chip.id] = _Member(
                 self._bus.add(
@@ -90,15 +101,21 @@ class Bd2808Bank(Bank):
         self._write(frames)
 
     def _write(self, frames: Mapping[str, Frame]) -> None:
-        drivers = []
-        for chip_id, frame in cast("Mapping[str, LedFrame]", frames).items():
-            member = self._members[chip_id]
-            member.codes = codes = member.dimming.codes(frame.levels)
-            member.driver.set_codes(member.dimming.dacs, codes)
-            if member.readback:
+        written = []
+        for key, frame in cast("Mapping[str, LedFrame]", frames).items():
+            drivers, dimming, read_back = self._takers.get(key) or self._find_takers(key)
+            drivers.set_codes(dimming.dacs, dimming.codes(frame.levels))
+            for member in read_back:
                 member.lit_since_poll |= member.lit
-            drivers.append(member.driver)
-        self._bus.flush(drivers)
+            written.append(drivers)
+        self._bus.flush(written)
+
+    def _find_takers(self, key: str) -> _Takers:
+        members = [self._members[chip_id] for chip_id in chips_of(key)]
+        read_back = [member for member in members if member.readback]
+        drivers = self._bus.stretch([member.driver for member in members])
+        takers = self._takers[key] = _Takers(drivers, members[0].dimming, read_back)
+        return takers
 
     def _enable(self, again: bool = False) -> None:
         """OE is low unless a chip needs it, so that dark arrives even over a broken bus."""
@@ -113,14 +130,14 @@ class Bd2808Bank(Bank):
             member = self._members[chip_id]
             if member.readback:
                 reports[chip_id] = _read_back(member)
+                member.lit_since_poll = member.lit
             elif member.xerr:
                 if member.xerr not in errors:
                     errors[member.xerr] = member.driver.signals_error()
                 flags: dict[str, bool] = {Sense.ERROR: errors[member.xerr]}
                 reports[chip_id] = Report(checked=_outputs_in(member.lit), flags=flags)
             else:
-                reports[chip_id] = Report()
-            member.lit_since_poll = member.lit
+                reports[chip_id] = EMPTY_REPORT
             member.polls += 1
             # A watched chip is refreshed every time: left dark by a brown-out, it would seem sound.
             if member.readback or member.xerr or member.polls % REFRESH_POLLS == 0:

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from math import ceil, floor
+from math import ceil, floor, lcm
 from operator import mul
 
 from chiplight.chips.contract import Outputs
@@ -82,23 +82,25 @@ def _codes(levels: Sequence[float], factors: Sequence[float]) -> bytes:
 
 @lru_cache(maxsize=64)
 def _translator(half_ticks: tuple[float, ...]) -> Callable[[Table], Callable[[bytes], bytes]]:
-    """For each colour's factor: how a table's rows become PWM codes. Chips alike share the work."""
+    """For each output's factor: how a table's rows become PWM codes. Chips alike share the work."""
+    size = len(half_ticks)
+    period = next(n for n in range(1, size + 1) if half_ticks[:n] * (size // n) == half_ticks)
 
     def translator(table: Table) -> Callable[[bytes], bytes]:
-        if len(COLOURS) % table.width:
-            return lambda rows: _codes(Indexed(rows, table), half_ticks * 8)
-        columns = (table.levels[n % table.width :: table.width] for n in range(len(COLOURS)))
-        red, green, blue = (
-            _codes(column, [factor] * len(column)).ljust(256, b"\0")
-            for column, factor in zip(columns, half_ticks, strict=True)
-        )
-        if red == green == blue:
-            return lambda rows: rows.translate(red)
+        columns, step = table.columns(), lcm(period, table.width)
+        turns = [(n % table.width, half_ticks[n]) for n in range(step)]
+        maps = {
+            (column, factor): _codes(columns[column], [factor] * 256).ljust(256, b"\0")
+            for column, factor in set(turns)
+        }
+        first, *others = (maps[turn] for turn in turns)
+        if others.count(first) == len(others):
+            return lambda rows: rows.translate(first)
 
         def translate(rows: bytes) -> bytes:
-            codes = bytearray(rows.translate(red))
-            codes[1::3] = rows[1::3].translate(green)
-            codes[2::3] = rows[2::3].translate(blue)
+            codes = bytearray(rows.translate(first))
+            for start, other in enumerate(others, 1):
+                codes[start::step] = rows[start::step].translate(other)
             return bytes(codes)
 
         return translate
@@ -106,34 +108,35 @@ def _translator(half_ticks: tuple[float, ...]) -> Callable[[Table], Callable[[by
     return translator
 
 
+@lru_cache(maxsize=64)
+def _ma_by_code(pulse_ma: tuple[float, ...]) -> Table:
+    return Table([ma * ticks / PWM_TICKS for ticks in DUTY_TICKS for ma in pulse_ma], len(pulse_ma))
+
+
 class Dimming:
-    """The DAC codes that suit a chip's outputs, and the PWM codes for its levels."""
+    """The DAC codes that suit a chip's outputs, and the PWM codes for its levels.
+
+    The levels may also be those of several such chips, end to end.
+    """
 
     def __init__(self, riset_kohm: float, outputs: Outputs) -> None:
         self.dacs = bytes(_colour_dac(riset_kohm, outputs, n) for n in range(len(COLOURS)))
-        self._pulse_ma = [dac_ma(riset_kohm, code) for code in self.dacs] * 8
+        self._pulse_ma = tuple(dac_ma(riset_kohm, code) for code in self.dacs)
         self._half_ticks = _shared(
             tuple(
                 _HALF_TICKS * outputs[channel].full_ma / pulse_ma if channel in outputs else 0.0
-                for channel, pulse_ma in enumerate(self._pulse_ma)
+                for channel, pulse_ma in enumerate(self._pulse_ma * 8)
             )
         )
-        by_colour = self._half_ticks[: len(COLOURS)]
-        self._translator = _translator(by_colour) if by_colour * 8 == self._half_ticks else None
-        self._last: tuple[Table | None, Callable[[bytes], bytes]] = None, bytes
+        self._translator = _translator(self._half_ticks)
 
     def codes(self, levels: Sequence[float]) -> bytes:
-        if type(levels) is not Indexed or not self._translator:
-            return _codes(levels, self._half_ticks)
-        if levels.table is not self._last[0]:
-            self._last = levels.table, levels.table.derived(self._translator)
-        return self._last[1](levels.codes)
+        if type(levels) is Indexed:
+            return levels.table.derived(self._translator)(levels.codes)
+        return _codes(levels, self._half_ticks * (len(levels) // len(CHANNELS)))
 
-    def currents(self, levels: Sequence[float]) -> list[float]:
-        return [
-            pulse_ma * DUTY_TICKS[code] / PWM_TICKS
-            for pulse_ma, code in zip(self._pulse_ma, self.codes(levels), strict=True)
-        ]
+    def currents(self, levels: Sequence[float]) -> Sequence[float]:
+        return Indexed(self.codes(levels), _ma_by_code(self._pulse_ma))
 
 
 class CurrentMeter:
@@ -143,7 +146,7 @@ class CurrentMeter:
         self._riset_kohm = riset_kohm
         self._last: tuple[Outputs, Dimming] | None = None
 
-    def __call__(self, outputs: Outputs, levels: Sequence[float]) -> list[float]:
+    def __call__(self, outputs: Outputs, levels: Sequence[float]) -> Sequence[float]:
         last = self._last
         if last is None or last[0] != outputs:
             last = self._last = dict(outputs), Dimming(self._riset_kohm, outputs)

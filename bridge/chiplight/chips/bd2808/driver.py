@@ -1,15 +1,17 @@
 """The stand-alone driver: set currents and duties on chips, then flush their bus."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from struct import Struct
 
 from chiplight.buses import InputPin, OutputPin, Spi
 from chiplight.chips.bd2808 import currents, protocol
 from chiplight.chips.bd2808.currents import CHANNELS, COLOURS
+from chiplight.chips.bd2808.images import ROOM, SLOT, UNKNOWN, Packer
 from chiplight.chips.bd2808.protocol import ALL_CHIPS, LATCH, LATCH_NOW, MODE, SLEEP, packet
 from chiplight.chips.contract import ChipError
-from chiplight.chips.shadow import span_finder
 from chiplight.fields import Choice, Integer, ListOf, Number, argument, one_of
 
 ADDRESSES = Integer(0, 63, hint="as strapped on A5 to A0")
@@ -25,11 +27,6 @@ _PWM_PERIOD_S = 0.006  # outlasts the slowest
 _DUTY = Number(0, 1, "share")
 _COLOUR = Choice({colour: index for index, colour in enumerate(COLOURS)})
 _CHANNEL = Choice({name: index for index, name in enumerate(CHANNELS)})
-_changed_spans = span_finder(bridge=protocol.PACKET_OVERHEAD)
-# The images of all chips are compared at once, with too much between them for a span to bridge.
-_APART = bytes(protocol.PACKET_OVERHEAD + 1)
-_STRIDE = LATCH - MODE + len(_APART)
-_OTHER = bytes(reversed(range(256)))
 
 
 @dataclass(frozen=True)
@@ -54,6 +51,10 @@ class Bd2808Bus:
         self._spi = spi
         self._speed_hz = argument("speed_hz", SPEEDS, speed_hz)
         self._chips: dict[int, Bd2808] = {}
+        self._wanted, self._shadow = bytearray(), bytearray()
+        self._latch_all = self._to_all((), LATCH, LATCH_NOW)
+        """Empty if no packet reaches all chips."""
+        self._packer = lru_cache(maxsize=16)(Packer)
 
     def add(
         self,
@@ -69,28 +70,37 @@ class Bd2808Bus:
             raise ValueError(f"address: {address} is on this bus already; add each chip once")
         riset_kohm = argument("riset_kohm", RISET_KOHM, riset_kohm)
         chip = self._chips[address] = Bd2808(self, address, riset_kohm, xerr, oe)
+        self._wanted += bytes(SLOT)
+        self._shadow += UNKNOWN
         return chip
 
-    def flush(self, chips: Iterable["Bd2808"] | None = None) -> None:
+    def stretch(self, chips: Sequence["Bd2808"]) -> "Bd2808Stretch":
+        """Chips that were added one after the other, to set and flush as one, which is faster."""
+        added = list(self._chips.values())
+        if not chips or chips[0] not in added:
+            raise ValueError("chips: give at least one, and only chips of this bus")
+        first = added.index(chips[0])
+        if added[first : first + len(chips)] != list(chips):
+            raise ValueError("chips: give neighbours, in the order in which they were added")
+        return Bd2808Stretch(self, first, chips)
+
+    def flush(self, chips: Iterable["Bd2808Stretch"] | None = None) -> None:
         """Send what changed on these chips (default: all) in one message, and latch it at once."""
-        chips = self._chips.values() if chips is None else chips
-        changed = [chip for chip in chips if chip._wanted != chip._shadow]
-        if not changed:
+        stretches = list(self._chips.values() if chips is None else chips)
+        wanted, shadow = self._wanted, self._shadow
+        olds, news, headers = [], [], b""
+        for stretch in stretches:
+            olds.append(shadow[stretch._place])
+            news.append(wanted[stretch._place])
+            headers += stretch._headers
+        if olds == news:
             return
-        old = _APART.join([chip._shadow or chip._wanted.translate(_OTHER) for chip in changed])
-        new = _APART.join([chip._wanted for chip in changed])
-        if len(changed) == 1:
-            # As one more changed register, the latch shares a packet where that is shorter.
-            old, new = old + b"\0", new + LATCH_NOW
-        packets = [
-            changed[start // _STRIDE]._openings[start % _STRIDE] + new[start:end]
-            for start, end in _changed_spans(old, new)
-        ]
-        if len(changed) > 1:
-            packets.append(self._to_all(changed, LATCH, LATCH_NOW))
-        self._send(b"".join(packets), changed)
-        for chip in changed:
-            chip._shadow = chip._wanted
+        packets, latches = self._packer(headers).packets(b"".join(olds), b"".join(news))
+        if not latches:
+            packets += self._latch_all or self._to_all(self._changed(stretches), LATCH, LATCH_NOW)
+        self._send(packets, stretches)
+        for stretch in stretches:
+            shadow[stretch._place] = wanted[stretch._place]
 
     def broadcast(self, duties: Sequence[float]) -> None:
         """Give every chip on the wires these 24 duties now. Each keeps its own currents."""
@@ -101,7 +111,7 @@ class Bd2808Bus:
         self.flush()
         self._send(self._to_all(chips, protocol.PWM, codes + LATCH_NOW), chips)
         for chip in chips:
-            chip._shadow = chip._wanted = chip._wanted[: -len(codes)] + codes
+            chip._put(protocol.PWM, codes, self._wanted, self._shadow)
 
     def reset(self, chip: "Bd2808 | None" = None) -> None:
         """Reset one chip, or all on the wires: outputs go off, and currents to one DAC step."""
@@ -109,20 +119,26 @@ class Bd2808Bus:
         reset = (MODE, protocol.SOFT_RESET)
         self._send(packet(chip._header, *reset) if chip else self._to_all(chips, *reset), chips)
         for each in chips:
-            each._shadow = each._wanted = bytes(LATCH - MODE)
+            each._put(MODE, bytes(LATCH - MODE), self._wanted, self._shadow)
         time.sleep(_RESET_S)
+
+    def _changed(self, stretches: Iterable["Bd2808Stretch"]) -> Iterator["Bd2808"]:
+        for stretch in stretches:
+            for chip in stretch._chips:
+                if self._wanted[chip._place] != self._shadow[chip._place]:
+                    yield chip
 
     def _to_all(self, chips: Iterable["Bd2808"], register: int, data: bytes) -> bytes:
         if self._one_chip != ALL_CHIPS:
             return packet(ALL_CHIPS, register, data)
         return b"".join(packet(chip._header, register, data) for chip in chips)
 
-    def _send(self, packets: bytes, chips: Iterable["Bd2808"]) -> None:
+    def _send(self, packets: bytes, stretches: Iterable["Bd2808Stretch"]) -> None:
         try:
             self._spi.write(packets + SLEEP, self._speed_hz)
         except OSError:
-            for chip in chips:
-                chip.forget()
+            for stretch in stretches:
+                stretch.forget()
             raise
 
     def _read_flags(self, chip: "Bd2808") -> int:
@@ -139,7 +155,39 @@ class Bd2808Bus:
         )
 
 
-class Bd2808:
+class Bd2808Stretch:
+    """One chip or several, made by `Bd2808Bus.stretch`. Settings wait for the next `flush`."""
+
+    def __init__(self, bus: Bd2808Bus, first: int, chips: Sequence["Bd2808"]) -> None:
+        self._bus = bus
+        self._chips = tuple(chips)
+        self._headers = bytes(chip._header for chip in chips)
+        self._place = slice(first * SLOT, (first + len(chips)) * SLOT)
+        self._cut = Struct(f"{len(CHANNELS)}s" * len(chips)).unpack
+        self._allowed_dacs = self._before_pwms = b""
+
+    def set_codes(self, dacs: bytes, pwms: bytes) -> None:
+        """Set every register at once: 3 DAC codes, and 24 PWM codes for each chip."""
+        count = len(CHANNELS) * len(self._chips)
+        if len(dacs) != len(COLOURS) or len(pwms) != count:
+            raise ValueError(f"got {len(dacs)} DAC and {len(pwms)} PWM codes; give 3 and {count}")
+        if SLEEP[0] in pwms:
+            raise ValueError("PWM code 255 would put the chip to sleep; full brightness is 254")
+        if dacs != self._allowed_dacs:
+            highest = min(currents.dac_code(c.riset_kohm, currents.RATED_MA) for c in self._chips)
+            argument("dacs", Integer(0, highest, hint="the chip takes 50 mA at most"), max(dacs))
+            self._allowed_dacs = bytes(dacs)
+            self._before_pwms = bytes(ROOM) + protocol.LATCHED_MODE + dacs
+        # A slot ends with LATCH.
+        slots = (b"\0" + self._before_pwms).join(self._cut(pwms))
+        self._bus._wanted[self._place] = self._before_pwms + slots + b"\0"
+
+    def forget(self) -> None:
+        """Have the next flush send every register: a brown-out clears them without a sign."""
+        self._bus._shadow[self._place] = UNKNOWN * len(self._chips)
+
+
+class Bd2808(Bd2808Stretch):
     """One chip, made by `Bd2808Bus.add`. Settings take effect at the bus's next `flush`."""
 
     def __init__(
@@ -154,46 +202,30 @@ class Bd2808:
         self.riset_kohm = riset_kohm
         self.read_timing: protocol.ReadTiming | None = None
         """How it has answered. None until a reply has proved that it is there."""
-        self._bus = bus
         self._xerr = xerr
         self._oe = oe
         self._header = bus._one_chip | address
-        self._openings = [packet(self._header, start, b"") for start in range(MODE, LATCH + 1)]
-        # Both images run from MODE up to LATCH.
-        self._wanted = bytes(LATCH - MODE)
-        self._shadow: bytes | None = None
-        self._allowed_dacs = self._mode_and_dacs = b""
+        super().__init__(bus, len(bus._chips), [self])
+
+    @property
+    def pwm_codes(self) -> bytes:
+        """The 24 that were last set."""
+        return bytes(self._bus._wanted[self._place][-1 - len(CHANNELS) : -1])
 
     def set_current(self, colour: str, limit_ma: float) -> float:
         """Set the current of the `r`, `g` or `b` outputs, rounded down. Returns what it will be."""
         index = argument("colour", _COLOUR, colour)
         allowed = Number(currents.step_ma(self.riset_kohm), currents.RATED_MA, "mA")
         code = currents.dac_code(self.riset_kohm, argument("limit_ma", allowed, limit_ma))
-        self._set(protocol.DAC + index, code)
+        self._put(protocol.DAC + index, bytes([code]), self._bus._wanted)
         return currents.dac_ma(self.riset_kohm, code)
 
     def set_duty(self, channel: str, duty: float) -> float:
         """Set the duty of `r0` to `b7`, from 0 to 1. Returns it as the chip rounds it."""
         index = argument("channel", _CHANNEL, channel)
         code = currents.pwm_code(argument("duty", _DUTY, duty))
-        self._set(protocol.PWM + index, code)
+        self._put(protocol.PWM + index, bytes([code]), self._bus._wanted)
         return currents.DUTY_TICKS[code] / currents.PWM_TICKS
-
-    def set_codes(self, dacs: bytes, pwms: bytes) -> None:
-        """Set every register at once, which is the fast way: 3 DAC codes and 24 PWM codes."""
-        if len(dacs) != len(COLOURS) or len(pwms) != len(CHANNELS):
-            raise ValueError(f"got {len(dacs)} DAC and {len(pwms)} PWM codes; give 3 and 24")
-        if SLEEP[0] in pwms:
-            raise ValueError("PWM code 255 would put the chip to sleep; full brightness is 254")
-        if dacs != self._allowed_dacs:
-            highest = currents.dac_code(self.riset_kohm, currents.RATED_MA)
-            argument("dacs", Integer(0, highest, hint="the chip takes 50 mA at most"), max(dacs))
-            self._allowed_dacs, self._mode_and_dacs = bytes(dacs), protocol.LATCHED_MODE + dacs
-        self._wanted = self._mode_and_dacs + pwms
-
-    def forget(self) -> None:
-        """Have the next flush send every register: a brown-out clears them without a sign."""
-        self._shadow = None
 
     def enable(self, on: bool) -> None:
         """Switch all outputs with the OE pin, at once."""
@@ -227,6 +259,7 @@ class Bd2808:
                     break
         return Faults(bool(flags & protocol.LED_OPEN), bool(flags & protocol.ISET_SHORT), hot)
 
-    def _set(self, register: int, code: int) -> None:
-        index = register - MODE
-        self._wanted = b"%b%c%b" % (self._wanted[:index], code, self._wanted[index + 1 :])
+    def _put(self, register: int, codes: bytes, *images: bytearray) -> None:
+        start = self._place.start + ROOM + register - MODE
+        for image in images:
+            image[start : start + len(codes)] = codes

@@ -62,6 +62,7 @@ def _describe(settings: ChipSettings) -> Chip:
             most_ma=currents.most_ma(riset_kohm),
             least_ma=currents.step_ma(riset_kohm),
             currents=currents.CurrentMeter(riset_kohm),
+            stretch_kind=("bd2808", riset_kohm),
         ),
         senses=frozenset(_SENSES[settings["readback"], "xerr_gpio" in pins]),
         pins=pins,
