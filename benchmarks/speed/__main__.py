@@ -20,6 +20,7 @@ MEASURES = {
         footprint.rest,
         frames.rainbow,
         frames.effects,
+        frames.held_back,
         frames.fades,
         frames.slow_bus,
         streams.stream,

@@ -6,7 +6,7 @@ from statistics import median
 
 from speed import boards
 from speed.commands import durations, round_trips
-from speed.frames import cpu_percent, fade_all
+from speed.frames import cpu_percent, fading_cpu
 from speed.report import Result, ms
 from speed.rig import Rig
 
@@ -48,7 +48,7 @@ def growth(rig: Rig) -> Iterator[Result]:
     }
     few, many = (median(durations(trips)) for trips in round_trips(rig, bridges))
     figures["CPU with all fading, %"] = [
-        fade_all(rig, bridge, count)[0] for bridge, count in zip(bridges, (FEW, MANY), strict=True)
+        fading_cpu(rig, bridge, count) for bridge, count in zip(bridges, (FEW, MANY), strict=True)
     ]
     for name, (small, large) in figures.items():
         found = f"{small:.3g} to {large:.3g}, {large / small:.1f} times"

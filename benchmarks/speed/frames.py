@@ -10,12 +10,14 @@ from speed import boards
 from speed.commands import durations
 from speed.report import Result, ms, percentile
 from speed.rig import Rig, Subject
+from support.released import COMMIT
 
 RATE = 60
 PIXELS = 512
 WATCH_S = 20
 EFFECT_S = 5
-FADE_S = 10
+FADE_S = 12
+FADE_WATCH_S = 8
 ON_TIME_S = 0.002
 SLOW_HZ = 250_000
 _RAINBOW = json.dumps({"state": "ON", "brightness": 255, "effect": "rainbow", "transition": 0})
@@ -42,12 +44,12 @@ def watch(bridge: Subject, seconds: float) -> tuple[float, list[float]]:
 
 
 def watch_beside(
-    floor: Subject, bridge: Subject, seconds: float
+    other: Subject, bridge: Subject, seconds: float
 ) -> tuple[float, float, list[float]]:
-    """The floor's CPU, and `watch` of the bridge in the same seconds."""
-    began, used = time.monotonic(), floor.cpu_s()
+    """The other's CPU, and `watch` of the bridge in the same seconds."""
+    began, used = time.monotonic(), other.cpu_s()
     percent, errors = watch(bridge, seconds)
-    return 100 * (floor.cpu_s() - used) / (time.monotonic() - began), percent, errors
+    return 100 * (other.cpu_s() - used) / (time.monotonic() - began), percent, errors
 
 
 def against_floor(measure: str, percent: float, least: float, most_times: int) -> Result:
@@ -75,7 +77,7 @@ def effects(rig: Rig) -> Iterator[Result]:
     floor, bridge = rig.floor(), rig.bridge(boards.strip(PIXELS))
     sender = rig.talk_to(bridge)
     cases = [(name, "default") for name in BUILT_IN_EFFECTS if name != "rainbow"]
-    for name, palette in (*cases, ("scan", "ice"), ("meteor", "fire")):
+    for name, palette in (*cases, ("scan", "ice"), ("meteor", "fire"), ("twinkle", "candy")):
         # Slow enough that the stairs are still moving.
         speed = 25 if name.startswith("stairs") else 100
         command = {"effect": name, "palette": palette, "effect_speed": speed, "color": "#ff781e"}
@@ -85,8 +87,25 @@ def effects(rig: Rig) -> Iterator[Result]:
         yield against_floor(f"{name} in {palette} colours on 64 BD2808, CPU", percent, least, 3)
 
 
-def fade_all(rig: Rig, bridge: Subject, count: int) -> tuple[float, float]:
-    """The CPU and the frames a second while each light fades between colours of its own."""
+def held_back(rig: Rig) -> Iterator[Result]:
+    """The rainbow again, with what makes a frame dearer."""
+    strip = boards.strip(PIXELS)
+    segment = {"id": "part", "segment": {"of": "l0", "pixels": "0-31"}, "restore": "on"}
+    cases = {
+        "at the supply's limit": strip | {"supply_budget_ma": 5000},
+        "under a lit segment": strip | {"lights": [*strip["lights"], segment]},
+    }
+    for name, board in cases.items():
+        bridge = rig.bridge(board)
+        sender = rig.talk_to(bridge)
+        sender.ask(bridge.command_topic, _RAINBOW)
+        time.sleep(1)
+        yield Result(f"Rainbow on 64 BD2808 {name}, CPU", f"{cpu_percent(bridge, EFFECT_S):.1f} %")
+        sender.ask(bridge.command_topic, json.dumps({"state": "OFF", "transition": 0}))
+
+
+def start_fades(rig: Rig, bridge: Subject, count: int) -> None:
+    """Each light fades between colours of its own."""
     topic = bridge.state_topic.removesuffix("l0")
     sender = rig.sender([f"{topic}+"])
     sender.until(lambda: len(sender.heard) == count)
@@ -97,19 +116,30 @@ def fade_all(rig: Rig, bridge: Subject, count: int) -> tuple[float, float]:
             fade = {"state": "ON", "brightness": brightness, "color": colour, "transition": seconds}
             sender.send(f"{topic}l{n}/set", json.dumps(fade))
         sender.until(lambda: len(sender.heard) == count)
+
+
+def fading_cpu(rig: Rig, bridge: Subject, count: int) -> float:
+    start_fades(rig, bridge, count)
     time.sleep(1)
-    percent, errors = watch(bridge, FADE_S - 2)
-    time.sleep(2)
-    return percent, RATE * sum(error < 1 / RATE for error in errors) / len(errors)
+    percent = cpu_percent(bridge, FADE_WATCH_S)
+    time.sleep(FADE_S - FADE_WATCH_S)
+    return percent
 
 
 def fades(rig: Rig) -> Iterator[Result]:
-    percent, rate = fade_all(rig, rig.bridge(boards.separate_lights(PIXELS)), PIXELS)
+    board = boards.separate_lights(PIXELS)
+    bridges = rig.bridge(board, released=True), rig.bridge(board)
+    rig.await_online(bridges)
+    for bridge in bridges:
+        start_fades(rig, bridge, PIXELS)
+    time.sleep(0.5)
+    before, percent, errors = watch_beside(*bridges, FADE_WATCH_S)
+    rate = RATE * sum(error < 1 / RATE for error in errors) / len(errors)
     yield Result(
         f"{PIXELS} RGB lights fading, CPU",
-        f"{percent:.1f} % at {rate:.1f} frames a second",
-        "at most 25 % at 60",
-        percent <= 25 and rate >= 0.99 * RATE,
+        f"{percent:.1f} % at {rate:.1f} frames a second, beside {before:.1f} % for {COMMIT}",
+        f"no more than {COMMIT}, at 60",
+        percent <= before and rate >= 0.99 * RATE,
     )
 
 

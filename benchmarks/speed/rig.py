@@ -16,6 +16,7 @@ from speed.boards import Board
 from speed.sender import Sender
 from speed.subjects.bridge import ENTRY
 from support.mosquitto import Mosquitto
+from support.released import released_tree
 
 SUBJECTS = Path(__file__).with_name("subjects")
 _LOG_BYTES = 16 << 20
@@ -68,12 +69,16 @@ class Rig(ExitStack):
         self.callback(sender.close)
         return sender
 
-    def bridge(self, board: Board, *, paced: bool = False) -> Subject:
+    def bridge(self, board: Board, *, paced: bool = False, released: bool = False) -> Subject:
         node = next(self._nodes)
         config, log = self._folder / f"{node}.yaml", self._bus_log(node)
         own = {"node": node, "mqtt": {"port": self.broker.port}, "state_dir": "state"}
         config.write_text(json.dumps(own | board, indent=1))
         command = [sys.executable, SUBJECTS / "bridge.py", config, log, "paced" * paced]
+        if released:
+            tree = released_tree()
+            command[1] = tree / "benchmarks/speed/subjects/bridge.py"
+            command = ["env", f"PYTHONPATH={tree / 'bridge'}", *command]
         light = f"chiplight/{node}/light/l0"
         return Subject(node, *self._spawn(node, command), f"{light}/set", light, bus_log=log)
 

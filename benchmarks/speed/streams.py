@@ -28,12 +28,17 @@ def _streamed_bridge(rig: Rig, port: int) -> Subject:
 
 
 def _stream(ports: list[int], seconds: float) -> list[list[float]]:
-    """Sends to each port in turn, at the frame rate. Returns when each last packet left."""
+    """Sends to each port in turn, at the frame rate. Returns when each last packet left.
+
+    It falls behind by one frame in all, so that it meets the floor's ticks in every phase: a
+    process that wakes just after another finds the caches warm, and costs less.
+    """
     sent: list[list[float]] = [[] for _ in ports]
-    began = time.monotonic()
+    began, frames = time.monotonic(), int(seconds * RATE)
+    gap_s = (1 + 1 / frames) / RATE / len(ports)
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
-        for turn in range(int(seconds * RATE) * len(ports)):
-            time.sleep(max(began + turn / len(ports) / RATE - time.monotonic(), 0))
+        for turn in range(frames * len(ports)):
+            time.sleep(max(began + turn * gap_s - time.monotonic(), 0))
             number, which = divmod(turn, len(ports))
             *first, last = FRAMES[number % RATE]
             for packet in first:
