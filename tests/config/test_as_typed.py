@@ -140,6 +140,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         ("frame_rate: 1,5", ":1: frame_rate: '1,5' is not a number (no commas)"),
         ("name: !secret absent", ":1: name: secret 'absent': secrets.yaml: cannot be read"),
         ("name: !env NOT_SET_ANYWHERE", ":1: name: the environment variable 'NOT_SET_ANYWHERE'"),
+        ('name: !env "\\ud800"', ":1: name: the environment variable '\\ud800'"),
         ("name: !!python/object/apply:os.getcwd []", ":1: name: expected text, not a list"),
     ],
     ids=lambda value: repr(value[:20]),

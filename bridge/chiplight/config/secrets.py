@@ -67,6 +67,6 @@ class Secrets:
 
 
 def _from_environment(name: str) -> Secret:
-    if name not in os.environ:
-        raise LookupError(f"the environment variable {quoted(name)} is not set; set it")
-    return Secret(os.environ[name])
+    with suppress(KeyError, UnicodeEncodeError):
+        return Secret(os.environ[name])
+    raise LookupError(f"the environment variable {quoted(name)} is not set; set it")
