@@ -92,3 +92,13 @@ def test_a_stretch_refuses_what_one_of_its_chips_cannot_take():
             stretch.set_codes(dacs, pwms)
     bus.flush()
     assert spi.frames == []
+
+
+def test_a_bus_refuses_a_chip_of_another():
+    spi = Notes()
+    bus, foreign = Bd2808Bus(spi), Bd2808Bus(spi).add(2, 56)
+    bus.add(1, 56)
+    for call in (lambda: bus.flush([foreign]), lambda: bus.reset(foreign)):
+        with pytest.raises(ValueError, match="another bus"):
+            call()
+    assert spi.frames == []

@@ -24,6 +24,7 @@ _READ_SPEED_HZ = 500_000  # SDO may lag the clock by 500 ns
 _READ_ATTEMPTS = 2
 _RESET_S = 0.005
 _PWM_PERIOD_S = 0.006  # outlasts the slowest
+_FOREIGN = "this chip was added to another bus; use that one"
 _DUTY = Number(0, 1, "share")
 _COLOUR = Choice({colour: index for index, colour in enumerate(COLOURS)})
 _CHANNEL = Choice({name: index for index, name in enumerate(CHANNELS)})
@@ -90,6 +91,8 @@ class Bd2808Bus:
         wanted, shadow = self._wanted, self._shadow
         olds, news, headers = [], [], b""
         for stretch in stretches:
+            if stretch._bus is not self:
+                raise ValueError(_FOREIGN)
             olds.append(shadow[stretch._place])
             news.append(wanted[stretch._place])
             headers += stretch._headers
@@ -115,6 +118,8 @@ class Bd2808Bus:
 
     def reset(self, chip: "Bd2808 | None" = None) -> None:
         """Reset one chip, or all on the wires: outputs go off, and currents to one DAC step."""
+        if chip and chip._bus is not self:
+            raise ValueError(_FOREIGN)
         chips = [chip] if chip else list(self._chips.values())
         reset = (MODE, protocol.SOFT_RESET)
         self._send(packet(chip._header, *reset) if chip else self._to_all(chips, *reset), chips)
