@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from itertools import groupby
 from operator import attrgetter, itemgetter
 from typing import Any
@@ -41,21 +42,28 @@ class StretchPatch:
         taps = [tap for chip_id in stretch.chip_ids for tap in patches[chip_id].taps]
         run = _as_slice(taps)
         self._pick: Callable[[Any], Any] = itemgetter(run) if run else itemgetter(*taps)
-        self._colours = [tap % width for tap in taps[:width]]
-        self._is_in_turn = self._colours == list(range(width))
+        turn = tuple(tap % width for tap in taps[:width])
+        self._as_wired = None if turn == tuple(range(width)) else _column_sorter(turn)
 
     def levels(self, levels: Sequence[float]) -> Sequence[float]:
         if type(levels) is not Indexed:
             picked: Sequence[float] = self._pick(levels)
             return picked
         table = levels.table
-        if table.width > 1 and not self._is_in_turn:
+        if self._as_wired and table.width > 1:
             table = table.derived(self._as_wired)
         return Indexed(bytes(self._pick(levels.codes)), table)
 
-    def _as_wired(self, table: Table) -> Table:
+
+@cache
+def _column_sorter(turn: tuple[int, ...]) -> Callable[[Table], Table]:
+    """One for each order of colours, since a table keeps what it derives through every reload."""
+
+    def in_turn(table: Table) -> Table:
         rows = range(0, len(table.levels), table.width)
-        return Table([table.levels[row + n] for row in rows for n in self._colours], table.width)
+        return Table([table.levels[row + column] for row in rows for column in turn], table.width)
+
+    return in_turn
 
 
 class Layout:
