@@ -4,11 +4,13 @@ Even without default_config, Home Assistant fetches icons and catalogues and lis
 """
 
 import errno
+import importlib
 import socket
 import sys
 
 LOOPBACK = {socket.AF_INET: "127.0.0.1", socket.AF_INET6: "::1"}
 LOCAL_NAMES = {*LOOPBACK.values(), "localhost", None}
+MQTT_PLATFORMS = "binary_sensor button event image light notify number select sensor switch text"
 
 
 def _require_local(host):
@@ -44,12 +46,24 @@ def confine():
     sys.addaudithook(_audit)
 
 
+def load_mqtt_platforms():
+    """The oldest end loads them on a thread, and now and then loses an entity meanwhile.
+
+    They share voluptuous validators, which check nothing while a new schema compiles them.
+    """
+    for platform in MQTT_PLATFORMS.split():
+        importlib.import_module(f"homeassistant.components.mqtt.{platform}")
+
+
 if __name__ == "__main__":
     confine()
 
     from homeassistant import bootstrap
     from homeassistant.__main__ import main
+    from homeassistant.const import MAJOR_VERSION
 
+    if MAJOR_VERSION == 2025:
+        load_mqtt_platforms()
     # It would do nothing but log that it is offline.
     bootstrap.DEFAULT_INTEGRATIONS.discard("marketplace")
     sys.exit(main())
