@@ -29,27 +29,31 @@ def cpu_percent(subject: Subject, seconds: float) -> float:
     return 100 * (subject.cpu_s() - used) / (time.monotonic() - began)
 
 
-def watch(bridge: Subject, seconds: float) -> tuple[float, list[float]]:
-    """The CPU, and how far from its time each frame reached the bus. A dropped one is far.
+def frame_errors(subject: Subject, since: float, seconds: float) -> list[float]:
+    """How far from its time each frame reached the bus. A dropped one is far.
 
     Frames are due at whole sixtieths of a second on the monotonic clock.
     """
-    first = int(time.monotonic() * RATE) + 1
-    percent = cpu_percent(bridge, seconds)
+    first = int(since * RATE) + 1
     errors = dict.fromkeys(range(first, first + int(seconds * RATE) - 1), 1 / RATE)
-    for began, _ in bridge.transfers():
+    for began, _ in subject.transfers():
         if (frame := round(began * RATE)) in errors:
             errors[frame] = min(errors[frame], abs(began - frame / RATE))
-    return percent, list(errors.values())
+    return list(errors.values())
+
+
+def percent_on_time(errors: list[float]) -> float:
+    return 100 * sum(error <= ON_TIME_S for error in errors) / len(errors)
 
 
 def watch_beside(
     other: Subject, bridge: Subject, seconds: float
 ) -> tuple[float, float, list[float]]:
-    """The other's CPU, and `watch` of the bridge in the same seconds."""
+    """The other's CPU, the bridge's in the same seconds, and the bridge's `frame_errors`."""
     began, used = time.monotonic(), other.cpu_s()
-    percent, errors = watch(bridge, seconds)
-    return 100 * (other.cpu_s() - used) / (time.monotonic() - began), percent, errors
+    percent = cpu_percent(bridge, seconds)
+    others = 100 * (other.cpu_s() - used) / (time.monotonic() - began)
+    return others, percent, frame_errors(bridge, began, seconds)
 
 
 def against_floor(measure: str, percent: float, least: float, most_times: int) -> Result:
@@ -61,12 +65,14 @@ def rainbow(rig: Rig) -> Iterator[Result]:
     floor, bridge = rig.floor(), rig.bridge(boards.strip(PIXELS))
     rig.talk_to(bridge).ask(bridge.command_topic, _RAINBOW)
     time.sleep(1)
+    began = time.monotonic()
     least, percent, errors = watch_beside(floor, bridge, WATCH_S)
-    on_time = 100 * sum(error <= ON_TIME_S for error in errors) / len(errors)
+    on_time, floors = percent_on_time(errors), percent_on_time(frame_errors(floor, began, WATCH_S))
     yield against_floor("Rainbow on 64 BD2808, CPU", percent, least, 2)
     yield Result(
         "Rainbow on 64 BD2808, frames on the bus within 2 ms",
-        f"{on_time:.1f} %; median {ms(median(errors))}, p99 {ms(percentile(errors, 99))}",
+        f"{on_time:.1f} %; median {ms(median(errors))}, p99 {ms(percentile(errors, 99))}; "
+        f"the floor has {floors:.1f} %",
         "99 %",
         on_time >= 99,
     )

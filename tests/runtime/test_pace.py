@@ -57,3 +57,19 @@ async def test_a_slow_frame_is_drawn_ahead_for_its_own_time(bench, monkeypatch):
     )
     began, now = drawn[-1]
     assert now - began == pytest.approx(0.002, rel=0.01)
+
+
+async def test_a_timer_that_rings_late_is_set_that_much_earlier(bench, monkeypatch):
+    lighting, early, call_at = bench.bridge.renderer.lighting, [], bench.clock.call_at
+    draw_due = lighting.draw_due
+
+    def noting(now):
+        early.append(round(now * 60) / 60 - bench.clock.time)
+        return draw_due(now)
+
+    monkeypatch.setattr(bench.clock, "call_at", lambda when, ring: call_at(when + 0.0008, ring))
+    monkeypatch.setattr(lighting, "draw_due", noting)
+    bench.light("shelf", effect="colorloop")
+    bench.run(2)
+    assert early[0] == pytest.approx(-0.0008)
+    assert early[-1] == pytest.approx(0, abs=1e-5)

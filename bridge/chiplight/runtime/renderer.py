@@ -102,13 +102,14 @@ class Renderer:
             self._alarm.set(self._frame_at - self._lead_s)
 
     def _draw_due(self) -> None:
-        """Draws ahead of the frame's time, by about as long as it takes to reach the bus."""
+        """Draws ahead of the frame's time, by about what it takes to wake and reach the bus."""
         began = self._clock.now()
+        overslept_s = max(began - (self._frame_at - self._lead_s), 0)
         now = self._drawn_to = max(began, self._frame_at)
         self._frame_at = math.inf
         lcds = [key for key, when in self.screens.next_changes.items() if when <= now]
         self._show(self.lighting.draw_due(now), lcds, now)
-        lead_s = min(_LEAD_PER_DRAWING * (self._clock.now() - began), _MOST_LEAD_S)
+        lead_s = min(overslept_s + _LEAD_PER_DRAWING * (self._clock.now() - began), _MOST_LEAD_S)
         self._lead_s += (lead_s - self._lead_s) * _LEAD_SMOOTHING
 
     def _show(self, frame_ids: set[str], lcds: Iterable[str], now: float) -> None:
