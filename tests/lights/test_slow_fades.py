@@ -99,3 +99,13 @@ def test_it_is_saved_each_minute_and_at_its_end():
     lights = lit("mono", transition=100)
     assert [lights.next_save(now) for now in (0, 60, 100)] == [60, 100, None]
     assert lights.snapshot(0, 100) == lit("mono").snapshot(0, 100)
+
+
+@pytest.mark.parametrize("seconds", [5.1, 6.397925409363813, 7.3, 600.1])
+def test_a_fade_out_is_dark_at_its_very_end_however_the_times_round(seconds):
+    for tenth in range(20):
+        lights, began = build(), 1000 + tenth / 10
+        lights.command("mono", {"state": "ON", "transition": 0}, 0)
+        lights.command("mono", {"state": "OFF", "transition": seconds}, began)
+        shown = lights.render("mono", began + seconds)
+        assert (any(shown.levels), shown.next_change) == (False, None)

@@ -49,10 +49,11 @@ class Easing:
         return self.seconds > _SLOW_SECONDS
 
     def progress(self, now: float) -> float:
-        passed, seconds = now - self.start, self.seconds
-        if not 0.0 < passed < seconds:
-            return 1.0 if passed >= seconds else 0.0
-        part = passed / seconds
+        start, seconds = self.start, self.seconds
+        # The same sum as `end`: a difference may round short, and leave a faded LED faintly lit.
+        if not start < now < start + seconds:
+            return 1.0 if now >= start + seconds else 0.0
+        part = (now - start) / seconds
         if seconds > _SLOW_SECONDS:
             return part
         eased = part * (2.0 - part) if self.under_way else part * part * (3.0 - 2.0 * part)
