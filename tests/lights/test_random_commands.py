@@ -12,7 +12,7 @@ from lights.rig import IDS, PLAIN_IDS, build, linear
 BYTE = st.integers(0, 255)
 LONGEST = 8
 SLOWEST_SUNRISE = 6001
-OWN_COLOURS = ("candle", "sunrise", "colorloop", "rainbow")
+OWN_COLOURS = ("candle", "sunrise", "colorloop", "rainbow", "gradient", "waves", "fire")
 TRANSITION = st.fixed_dictionaries({}, optional={"transition": st.floats(0.01, LONGEST)})
 DIMMABLE_IDS = [light_id for light_id in IDS if light_id != "relay"]
 
