@@ -1,10 +1,9 @@
 """Lays the lights' levels onto the channels of their chips."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from chiplight.chips.contract import LedFrame
-from chiplight.chips.stretch import levels_in
 from chiplight.config import Config
 from chiplight.indexed import Indexed
 from chiplight.lights import Abilities, Lights, LightSpec, TapLevels
@@ -117,9 +116,6 @@ class Lighting:
             else:
                 frames[key] = self._stretched[key]
         return frames
-
-    def levels_of(self, chip_id: str) -> Sequence[float]:
-        return self.levels.get(chip_id) or levels_in(self._stretched, chip_id)
 
     def _lay(self, shown: TapLevels, layout: Layout) -> None:
         levels = shown.levels

@@ -60,7 +60,7 @@ def _drives(bridge: Bridge, chip_id: str, model_ma: Mapping[str, float] | None) 
         if output.full_ma:
             drives[pins[index]] = Drive(milliamps, min(milliamps / output.full_ma, 1))
         else:
-            level = bridge.renderer.lighting.levels_of(chip_id)[index]
+            level = bridge.renderer.lighting.levels[chip_id][index]
             if model_ma and not milliamps:
                 level = 0
             drives[pins[index]] = Drive(None, level if wiring.leds.dimmable else float(level > 0))
