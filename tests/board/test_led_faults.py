@@ -76,7 +76,7 @@ async def test_the_self_test_narrows_a_chips_fault_down_to_one_led(tmp_path):
         "light": "shelf",
         "light_name": "Shelf",
         "where": "pixel 5, green",
-        "message": "Shelf, pixel 5, green (strip.g4): dead LED",
+        "message": "Shelf, pixel 5, green (Top board: G4): dead LED",
     }
     assert bench.bridge.board.summary()["faults"] == [named]
     assert bench.events("fault")[1:] == [{"type": "fault", **named}]

@@ -284,6 +284,9 @@ def _led_fault(chip: Chip, wiring: ChipWiring, channel: int, kind: str) -> Fault
     pixel = f"pixel {ref.pixel + 1}" if light.is_strip else ""
     where = ", ".join(filter(None, (pixel, _COLOUR_LABELS.get(ref.colour, ref.colour))))
     led = ", ".join(filter(None, (friendly_name(light), where)))
+    # Whoever set a chip up in the dialogs knows it only by its name, and has never seen its id.
+    chip_name = chip.settings.get("name")
+    output = f"{chip_name}: {pin.upper()}" if chip_name else f"{chip.id}.{pin}"
     return Fault(
         chip=chip.id,
         fault=str(kind),
@@ -291,6 +294,6 @@ def _led_fault(chip: Chip, wiring: ChipWiring, channel: int, kind: str) -> Fault
         light=light.id,
         light_name=friendly_name(light),
         where=where or None,
-        chip_name=chip.settings.get("name"),
-        message=f"{led} ({chip.id}.{pin}): {_FAULT_LABELS[kind]}",
+        chip_name=chip_name,
+        message=f"{led} ({output}): {_FAULT_LABELS[kind]}",
     )
