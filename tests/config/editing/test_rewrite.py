@@ -41,6 +41,11 @@ def edit(editable):
             ADD_LIGHT,
             "lights:  # x\n  - id: b\n    channels: [c.d1]\n# y\neffects:\n",
         ),
+        (
+            "effects:\n# x\n  # y\n\n# z\n",
+            ADD_LIGHT,
+            "effects:\n# x\n  # y\nlights:\n  - id: b\n    channels: [c.d1]\n\n# z\n",
+        ),
         ("lights: [  # x\n ]\n", ADD_LIGHT, "lights: [  # x\n {id: b, channels: [c.d1]}]\n"),
         (
             "lights:\n- {id: a, channels: c.d0}  # x\n",

@@ -22,6 +22,7 @@ _BLANK = re.compile(r"\s*")
 _TAGS_AND_ANCHOR = re.compile(r"([&!]\S* *)*")
 # A scalar under `|` or `>` can have a comment inside its own span, on its first line.
 _BLOCK_SCALAR_COMMENT = re.compile(r"(?:[&!]\S*\s+)*[|>]\S*( +#.*)")
+_COMMENT_LINES = re.compile(r"(?:\n[ \t]*#.*)*")
 _LINE = re.compile(r".*\n|.+")
 _LINE_END = re.compile(r"\r\n?|\n")
 _BREAK_BEFORE_TEXT = re.compile("\n(?=.)")
@@ -139,11 +140,20 @@ class Splicer:
         ]
         if node.is_block:
             lines = [line for key, value in added for line in _block_pair_lines(key, value)]
-            yield from self._edit_block(node, node.children[0].start, removed, lines)
+            first_key = node.children[0].start
+            yield from self._edit_block(node, first_key, removed, [])
+            if lines:
+                yield self._insert_lines(self._end_of_mapping(node), first_key, lines)
         else:
             spans = [(key.start, item.end) for key, item in node.pairs]
             pairs = [to_inline_pair(key, value) for key, value in added]
             yield from self._edit_flow(node, spans, removed, pairs)
+
+    def _end_of_mapping(self, node: YamlNode) -> int:
+        """Comments directly below a file's last key belong to it, as `init`'s examples do."""
+        first_key, end = node.children[0].start, self._line_end(node.end)
+        is_top_level = first_key == self._line_start(first_key)
+        return self._match(_COMMENT_LINES, end).end() if is_top_level else end
 
     def _replace_value(
         self, mapping: YamlNode, key: YamlNode, node: YamlNode, new: Any
