@@ -214,13 +214,14 @@ async def test_one_field_takes_a_pwm_or_a_gpio_for_pwm_b(hall):
     assert await pins() == {"pwm_b_gpio": "gpiochip0:5"}
 
 
-async def test_a_pin_in_two_fields_is_told_with_their_labels(hall, dialog):
+async def test_a_pin_in_two_fields_is_proposed_for_one_of_them(hall, dialog):
     await dialog.open("chips", "edit", {"chips": "strip"})
     await dialog.submit(pins__xerr_gpio="GPIO5", pins__oe_gpio="GPIO5")
-    assert dialog.messages["pins"].startswith(
-        "GPIO5 is chosen for both “GPIO on XERR” and “GPIO on OE”."
-    )
+    assert dialog.text.startswith("You chose GPIO5 in two fields")
+    assert dialog.text.endswith("- **GPIO on XERR**: GPIO5\n- **GPIO on OE**: none")
     assert hall.received("config_set") == []
+    await dialog.choose("save_edit")
+    assert hall.received("config_set") == [{"chips": {"strip": {"xerr_gpio": "GPIO5"}}}]
 
 
 async def test_a_choice_that_the_bridge_would_refuse_is_not_listed(hall):

@@ -154,8 +154,9 @@ async def test_a_pump_is_named_before_a_test_that_can_check_nothing(hall):
     await (await dialog.choose("each_output")).submit(
         name="Pump", count=1, advanced__dimmable=False
     )
-    assert "switches the loads of Pump." in (await dialog.choose("self_test")).text
+    assert "switches the loads of Pump." in (await dialog.choose("light_up")).text
     assert (await dialog.choose("run_test")).step == "test_unchecked"
+    assert "self_test" not in (await dialog.open()).menu
 
 
 async def test_rgbw_and_tunable_white_get_the_next_free_outputs(hall, dialog):
@@ -344,6 +345,19 @@ async def test_the_last_display_of_a_row_follows_its_number_of_modules(hall):
     assert (await hall.config())["displays"]["d1"]["glass"]["colon_after"] == [2]
     assert await resize(count=2, resize_display=False) == [4, 4]
     assert "resize_display" not in (await dialog.choose("edit", {"chips": "c0"})).fields
+
+
+async def test_a_shorter_row_cuts_one_display_and_asks_before_it_removes_the_next(hall):
+    displays = [
+        {"id": name, "chip": "c0", "glass": {"preset": "max7219_module", "start": at, "count": 10}}
+        for name, at in (("left", 0), ("right", 10))
+    ]
+    await hall.start(chips_on(("max7219", "0.0", {"count": 3})) + f"displays: {displays}")
+    dialog = await OptionsDialog(hall).open("chips", "edit", {"chips": "c0"})
+    assert "removes **right** from the board" in (await dialog.submit(count=1)).text
+    await dialog.choose("save_edit")
+    (display,) = (await hall.config())["displays"].values()
+    assert display["glass"] == {"preset": "max7219_module", "start": 0, "count": 8}
 
 
 async def test_a_chip_that_needs_a_controller_can_share_one_if_it_is_gated(hall):

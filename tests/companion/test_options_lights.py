@@ -72,21 +72,66 @@ async def test_blinking_saves_nothing_and_keeps_the_answers(hall, dialog):
     assert (await dialog.submit()).errors == {"green": "required"}
 
 
-async def test_an_error_shows_at_the_field_of_its_colour(dialog):
+@pytest.mark.parametrize(
+    ("before", "answers", "after"),
+    [
+        ([R, G, B], {"red": [G]}, [G, R, B]),
+        ([R, G, B], {"red": [W], "green": [W]}, [W, G, B]),
+        ([R, [G, W], B], {"red": [R, W]}, [[R, W], G, B]),
+        ([R, G, B], {"red": [R, B]}, [[R, B], G, "strip.r3"]),
+    ],
+    ids=["swapped", "picked twice", "moved", "replaced"],
+)
+async def test_an_output_in_two_colours_gets_a_proposal(hall, before, answers, after):
+    await hall.start(FULL_CONFIG + f"  - {{id: a, rgb: {before}}}")
+    dialog = await OptionsDialog(hall).open("lights", "edit", {"lights": "a"})
+    assert "in two fields" in (await dialog.submit(**answers)).text
+    assert hall.received("config_set") == []
+    await dialog.choose("save_edit")
+    assert (await hall.config())["lights"]["a"] == {"rgb": after}
+
+
+async def test_a_proposal_leaves_each_colour_an_output_when_none_is_free(hall):
+    await hall.start(f"{EMPTY_CONFIG}chips: [{{id: a, type: an30259c, i2c: /dev/i2c-1}}]")
+    dialog = await OptionsDialog(hall).open("lights", "add_light", {"kind": "rgb"})
+    await (await dialog.submit(red=["a.led1", "a.led2"])).choose("save_edit")
+    assert (await hall.config())["lights"]["light"]["rgb"] == ["a.led1", "a.led2", "a.led3"]
+
+
+async def test_a_proposal_is_shown_with_labels_and_can_be_turned_down(hall, dialog):
     await dialog.open("lights", "add_light", {"kind": "rgb"})
     await dialog.submit(name="New", red=[R], green=[G], blue=[B, R])
-    assert dialog.messages["blue"].startswith("far: D1 is chosen for both “Red” and “Blue”.")
-    await dialog.open("lights", "change_kind", {"lights": "bar"}, {"kind": "pixels_rgb"})
-    assert (await dialog.submit(pixels_blue=[B])).errors == {"pixels_blue": "uneven_pixels"}
+    assert dialog.text.replace("\\", "").splitlines() == [
+        "You chose far: D1 in two fields, but each can serve only one. This would work:",
+        "",
+        "- **Red**: far: D1",
+        "- **Green**: far: D2",
+        "- **Blue**: far: D3",
+    ]
+    await dialog.choose("change_edit")
+    assert (dialog.shown("name"), dialog.shown("blue")) == ("New", [B, R])
+    assert (await dialog.go_back()).step == "lights"
+    assert hall.received("config_set") == []
+
+
+async def test_lists_of_pixels_are_proposed_as_whole_pixels_that_keep_their_places(hall, dialog):
+    await dialog.open("lights", "add_light", {"kind": "pixels_rgb"})
     assert "relay.d5" not in dialog.options("pixels_green")
+    await dialog.submit(name="New", pixels_red=[R, W], pixels_green=[G, X], pixels_blue=[B])
+    assert "your lists differ in length" in dialog.text
+    await dialog.choose("change_edit")
+    await (await dialog.submit(pixels_blue=[R, Y])).choose("save_edit")
+    assert (await hall.config())["lights"]["new"]["pixels"] == [[R, G, "strip.r3"], [W, X, Y]]
 
 
-async def test_an_output_that_gets_a_new_colour_leaves_its_old_one(hall):
-    await hall.start(FULL_CONFIG + f"  - {{id: a, rgb: [{R}, [{G}, {W}], {B}]}}")
-    dialog = await OptionsDialog(hall).open("lights", "edit", {"lights": "a"})
-    assert (await dialog.submit(red=[R, B])).errors == {"blue": "chosen_twice"}
-    await dialog.submit(red=[R, W])
-    assert (await hall.config())["lights"]["a"] == {"rgb": [[R, W], G, B]}
+async def test_a_name_can_be_neither_cleared_nor_used_twice(hall, dialog):
+    await dialog.open("lights", "edit", {"lights": "coats"})
+    for blank in (None, " "):
+        assert (await dialog.submit(name=blank)).messages == {"name": "Fill in “Name”."}
+    await dialog.open("lights", "edit", {"lights": "step"})
+    await dialog.submit(name="Coat rack ")
+    assert dialog.messages == {"name": "The name Coat rack is taken. Choose another."}
+    assert hall.received("config_set") == []
 
 
 async def test_balance_is_in_percent_and_is_removed_with_its_last_colour(hall, dialog):

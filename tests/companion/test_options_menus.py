@@ -10,6 +10,7 @@ from rig import (
     OptionsDialog,
     announcement,
     every_bridge,
+    is_starred,
 )
 
 
@@ -64,6 +65,47 @@ async def test_a_form_can_be_left_for_its_menu_with_nothing_filled_in(hall, dial
     assert not (await dialog.choose(*choices)).menu
     assert (await dialog.go_back()).step == menu_step
     assert hall.received("config_set") == []
+
+
+@pytest.mark.parametrize(
+    ("choices", "answers", "error"),
+    [
+        (
+            ["add_chip", {"type": "bd18377"}],
+            {"rext_kohm": 200},
+            {"rext_kohm": "Enter a number from 12 to 40 kΩ for “Resistor on IREF”."},
+        ),
+        (
+            ["lights", "edit", {"lights": "shelf"}],
+            {"balance__red": 101},
+            {"balance": "Enter a number from 1 to 100 % for “Red”."},
+        ),
+        (
+            ["lights", "add_light", {"kind": "segment"}],
+            {"last": 0},
+            {"last": "Enter 1 or more for “Last pixel”."},
+        ),
+        (
+            ["lights", "add_light", {"kind": "segment"}],
+            {"first": 1.5},
+            {"first": "Enter a whole number for “First pixel”."},
+        ),
+        (
+            ["lights", "add_light", {"kind": "strip_mono"}],
+            {"chips": ["far"], "count": 5000},
+            {"count": "These chips have room for 11 such LEDs. Choose fewer LEDs, or more chips."},
+        ),
+        (["lights", "edit", {"lights": "coats"}], {"name": None}, {"name": "Fill in “Name”."}),
+    ],
+    ids=["too large", "in a section", "too small", "not whole", "no room", "cleared"],
+)
+async def test_a_wrong_entry_is_told_its_limit_and_lets_the_user_go_back(
+    dialog, choices, answers, error
+):
+    await dialog.open(*choices)
+    assert not is_starred(dialog.fields[[*answers][-1].replace("__", ".")][0])
+    assert (await dialog.submit(**answers)).messages == error
+    assert (await dialog.go_back()).menu
 
 
 async def test_going_back_continues_the_guided_setup(hall):

@@ -1,9 +1,13 @@
 """The forms of a chip that is on no bus, but is made of the board's PWM channels."""
 
+import pytest
 from rig import EMPTY_CONFIG, OptionsDialog
 
 CHANNELS = ["pwmchip0:0", "pwmchip0:1"]
 WITH_PINS = f"{EMPTY_CONFIG}chips: [{{id: pins, type: pwm, channels: 'pwmchip0:0'}}]\n"
+FOUR = [f"pwmchip0:{number}" for number in range(4)]
+WITH_FOUR = f"{EMPTY_CONFIG}chips: [{{id: pins, type: pwm, channels: {FOUR}}}]\n"
+OUTPUTS = ["pins.out0", "pins.out1", "pins.out2"]
 
 
 async def test_the_boards_channels_are_offered_and_become_lights(hall):
@@ -55,9 +59,35 @@ async def test_a_light_keeps_its_channel_when_another_is_removed_or_replaced(hal
         "lights: [{id: lamp, channels: pins.out1}, {id: fan, channels: pins.out2}]"
     )
     dialog = await OptionsDialog(hall).open("chips", "edit", {"chips": "pins"})
-    await dialog.submit(channels=[spare, fan])
-    assert dialog.messages["channels"].startswith("These lights would lose their channel: lamp.")
     await dialog.submit(channels=[lamp, fan])
     assert await wiring() == {"lamp": lamp, "fan": fan}
     await (await dialog.choose("edit", {"chips": "pins"})).submit(channels=[fan, new])
     assert await wiring() == {"lamp": new, "fan": fan}
+    await (await dialog.choose("edit", {"chips": "pins"})).submit(channels=[fan])
+    assert "removes **lamp** from the board" in dialog.text
+    assert await wiring() == {"lamp": new, "fan": fan}
+    await dialog.choose("save_edit")
+    assert await wiring() == {"fan": fan}
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("channels: [pins.out0, pins.out3]", {"channels": ["pins.out2"]}),
+        ("rgb: [[pins.out0, pins.out1], pins.out2, pins.out3]", {"rgb": OUTPUTS}),
+        ("pixels: pins", {"pixels": OUTPUTS}),
+    ],
+)
+async def test_a_light_with_more_outputs_loses_only_the_removed_channel(hall, before, after):
+    await hall.start(f"{WITH_FOUR}lights: [{{id: lamp, {before}}}]")
+    dialog = await OptionsDialog(hall).open("chips", "edit", {"chips": "pins"})
+    assert (await dialog.submit(channels=FOUR[1:])).step == "chips"
+    assert (await hall.config())["lights"]["lamp"] == after
+
+
+async def test_no_channel_moves_under_a_light_whose_output_is_a_secret(hall):
+    hall.file.with_name("secrets.yaml").write_text("pin: pins.out1")
+    await hall.start(WITH_FOUR + "lights: [{id: lamp, channels: !secret pin}]")
+    dialog = await OptionsDialog(hall).open("chips", "edit", {"chips": "pins"})
+    await dialog.submit(channels=FOUR[1:])
+    assert dialog.messages["base"].startswith("This would change the outputs of lamp")

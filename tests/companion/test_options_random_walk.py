@@ -1,4 +1,4 @@
-"""A user who takes only what the dialogs offer, at random, is never refused by the bridge.
+"""A user who takes only what the dialogs offer, at random, is never refused.
 
 CHIPLIGHT_SEEDS=200 gives a long run.
 """
@@ -14,8 +14,9 @@ STEPS = 150
 CHANGE_CHANCE = 0.3
 BACK_CHANCE = 0.05
 # These options end the dialog, need a typed bus, or save nothing.
-AVOIDED_OPTIONS = {"done", "chip_anyway", "self_test", "find"}
+AVOIDED_OPTIONS = {"done", "chip_anyway", "self_test", "light_up", "find"}
 RARE_OPTIONS = {"init", "remove", "effects", "palettes"}
+CHIP_LENGTHS = {("chip", "pixels"), ("chip", "count")}
 LARGER_BOARD = {
     "spi": [f"/dev/spidev{node}" for node in ("0.0", "0.1", "1.0", "1.1", "1.2", "3.0", "4.0")],
     "i2c": ["/dev/i2c-1", "/dev/i2c-3"],
@@ -23,12 +24,12 @@ LARGER_BOARD = {
 
 
 class RandomUser:
-    """Types only what a form requires and leaves empty, and otherwise picks from its lists."""
+    """Types only a chip's length and what a form requires, and otherwise picks from its lists."""
 
     def __init__(self, dialog, seed):
         self._dialog = dialog
         self._rng = random.Random(seed)
-        self._before, self._after = {}, {}
+        self._before = {}
         self.history = []
 
     async def act(self):
@@ -39,39 +40,14 @@ class RandomUser:
             (option,) = self._rng.choices(options, weights)
             self.history.append(option)
             await dialog.choose(option)
-        elif dialog.errors or self._rng.random() < BACK_CHANCE:
+        elif self._rng.random() < BACK_CHANCE:
             self.history.append("back")
             assert (await dialog.go_back()).menu
         else:
             self._before = {name: dialog.shown(name) for name in dialog.fields}
             answers = self._answers()
-            self._after = self._before | answers
             self.history.append((dialog.step, answers))
             await dialog.submit(**{name.replace(".", "__"): v for name, v in answers.items()})
-
-    def contradictions(self):
-        """The errors that the last answers may get, since a static form cannot rule them out.
-
-        A selector can neither hide what another has chosen, nor lock one of its own choices.
-        """
-        lists = {name: set(as_list(value or [])) for name, value in self._wiring(self._after)}
-        lengths = {len(chosen) for name, chosen in lists.items() if name.startswith("pixels_")}
-        lost_one = any(set(as_list(v or [])) - lists[k] for k, v in self._wiring(self._before))
-        applies = {
-            "chosen_twice": sum(map(len, lists.values())) > len(set().union(*lists.values())),
-            "uneven_pixels": len(lengths) > 1,
-            "segment_cut_off": lost_one,
-            "channel_in_use": lost_one,
-        }
-        return {error for error, is_possible in applies.items() if is_possible}
-
-    def _wiring(self, values):
-        """The fields that hold chips, outputs or pins."""
-        for name, value in values.items():
-            selector = self._dialog.fields[name][1]
-            is_list = selector.config.get("multiple") and "." not in name
-            if selector.selector_type == "select" and (is_list or name.startswith("pins.")):
-                yield name, value
 
     def _answers(self):
         fields, answers = self._dialog.fields, {}
@@ -104,7 +80,7 @@ class RandomUser:
                 return f"sensor.room_{rng.randrange(3)}"
             case "number" if name == "how_many":
                 return rng.randint(1, min(int(config["max"]), 3))
-            case "number" if is_missing:
+            case "number" if is_missing or (self._dialog.step, name) in CHIP_LENGTHS:
                 return rng.randint(int(config["min"]), min(int(config["max"]), 200))
             case "text" if is_missing:
                 return f"Typed {len(self.history)}"
@@ -123,10 +99,6 @@ class RandomUser:
         return list(dict.fromkeys([*chosen, self._rng.choice(options)]))
 
 
-def as_list(value):
-    return value if isinstance(value, list) else [value]
-
-
 @pytest.mark.parametrize("seed", range(SEEDS))
 async def test_a_random_walk_is_never_refused(hall, seed):
     def on_a_larger_board(reply):
@@ -140,7 +112,5 @@ async def test_a_random_walk_is_never_refused(hall, seed):
     for _ in range(STEPS):
         await user.act()
         assert dialog.step
-        if dialog.errors:
-            errors = set(dialog.errors.values())
-            assert errors <= user.contradictions(), (dialog.messages, user.history[-3:])
+        assert not dialog.errors, (dialog.messages, user.history[-3:])
     assert len(hall.received("config_set")) >= 10

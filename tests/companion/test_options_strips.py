@@ -63,6 +63,9 @@ async def test_a_strip_is_split_equally_and_a_new_segment_starts_after_the_last(
 async def test_splitting_a_strip_again_changes_only_the_segments_of_the_last_split(hall):
     async def split(**answers):
         await (await dialog.open("lights", "split")).submit(**answers)
+        if dialog.step == "confirm_edit":
+            assert "removes **Segment 1** from the board" in dialog.text
+            await dialog.choose("save_edit")
         lights = (await hall.config())["lights"].items()
         return {key: (v.get("name"), v["segment"]["pixels"]) for key, v in lights if "segment" in v}
 
@@ -88,17 +91,6 @@ async def test_no_move_takes_a_strip_off_the_controller_that_can_drive_it(hall):
     assert "/dev/spidev0.1" in move
 
 
-async def test_a_strip_loses_a_chip_unless_a_segment_needs_it(hall):
-    lights = "lights: [{id: bar, pixels: [b, a.r0]}, {id: tip, segment: {of: bar, pixels: 12}}]"
-    dialog = OptionsDialog(await hall.start(BOARD + lights))
-    await (await dialog.open("lights", "edit", {"lights": "bar"})).submit(chips=["b"])
-    assert "too short for these segments: tip." in dialog.messages["chips"]
-    await dialog.open("lights", "remove", {"lights": ["tip"]}, "edit", {"lights": "bar"})
-    assert dialog.shown("count") == 13
-    await dialog.submit(chips=["b"])
-    assert hall.received("config_set")[-1] == {"lights": {"bar": {"pixels": ["b"]}}}
-
-
 async def test_a_strip_is_listed_once_and_its_pixels_count_from_one(hall):
     chips = (
         "chips: [{id: tape, name: Tape, type: ws2812, spi: /dev/spidev0.0, pixels: 60},\n"
@@ -114,6 +106,7 @@ async def test_a_strip_is_listed_once_and_its_pixels_count_from_one(hall):
     assert dialog.options("output") == labels
     await dialog.submit(pixel=60)
     assert "has 4 pixels" in (await dialog.submit(output="ring")).messages["pixel"]
+    assert "from 1 to 4" in (await dialog.submit(pixel=0)).messages["pixel"]
     await dialog.submit(pixel=None)
     assert hall.received("identify") == [{"channel": "tape.r59"}, {"channel": "ring.r0"}]
 
@@ -252,11 +245,3 @@ async def test_an_rgb_light_on_rgbw_pixels_leaves_their_white_out(hall):
     await dialog.submit()
     pixels = (await hall.config())["lights"]["strip"]["pixels"]
     assert pixels == [["a.r0", "a.g0", "a.b0"], ["a.r1", "a.g1", "a.b1"]]
-
-
-async def test_a_strip_that_is_too_short_for_a_segment_counts_from_one(hall):
-    chips = "chips: [{id: tape, type: ws2812, spi: /dev/spidev0.0, pixels: 60}]\n"
-    lights = "lights: [{id: bar, pixels: tape}, {id: end, segment: {of: bar, pixels: 50-59}}]"
-    dialog = OptionsDialog(await hall.start(EMPTY_CONFIG + chips + lights))
-    await (await dialog.open("chips", "edit", {"chips": "tape"})).submit(pixels=50)
-    assert "would have 50 pixels, but pixel 60 is in use" in dialog.messages["base"]

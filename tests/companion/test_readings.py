@@ -134,6 +134,13 @@ async def test_a_removed_display_gets_nothing_and_its_entity_is_forgotten(hall, 
     assert hall.entry.options == {"readings": {}}
 
 
+async def test_the_lists_call_an_entity_by_its_name(hass, dialog):
+    hass.states.async_set(OUTSIDE, "21", {"friendly_name": "Garden"})
+    assert r"- **front**: lcd\, Garden" in (await dialog.open("displays")).text
+    await (await dialog.choose("choose_pages", "add_text_page")).submit(text="hi")
+    assert r"1\. Garden" in dialog.text
+
+
 async def test_the_display_form_changes_and_clears_the_entity(hass, hall, dialog):
     hass.states.async_set("counter.outside", "3")
     await dialog.choose("edit", {"displays": "front"})

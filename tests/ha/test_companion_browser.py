@@ -77,6 +77,7 @@ def test_a_user_sets_up_common_parts_and_removes_a_chip(hass, daemon, user):
     assert user.interactions <= MAX_INTERACTIONS_FOR_COMMON_PARTS
     check_the_common_parts(daemon)
     turn_on_the_desk_light(daemon, user)
+    shorten_the_strip(daemon, user)
 
     user.interactions = 0
     user.configure()
@@ -102,7 +103,7 @@ def build_a_board_of_common_parts(user):
     user.choose("Split the strip into segments")
     user.fill("Number of segments", "3")
     user.save_screenshot("split")
-    user.press("Submit")
+    user.press("Save")
     user.choose("Stream to the strip, from LedFx or another program")
     user.sees("Allow senders on other machines")
     user.save_screenshot("streams")
@@ -148,6 +149,22 @@ def turn_on_the_desk_light(daemon, user):
     )
 
 
+def shorten_the_strip(daemon, user):
+    user.configure()
+    user.choose("Chips", "Edit a chip")
+    user.pick("Chip", "WS2812")
+    user.press("Next")
+    user.fill("Number of pixels", "30")
+    user.switch("Keep the segments equal")
+    user.press("Save")
+    user.sees("This change removes Segment 3")
+    user.save_screenshot("confirm")
+    user.choose("Save")
+    user.sees("segments have been fitted")
+    lights = daemon.request("config_get")["data"]["lights"].values()
+    assert [each["segment"]["pixels"] for each in lights if "segment" in each] == ["0-19", "20-29"]
+
+
 def add_the_bridge(user):
     user.visit("/config/integrations/dashboard")
     card = user.page.locator("ha-config-flow-card")
@@ -167,19 +184,19 @@ def add_chip(user, part, is_first=False):
     user.sees(f"Chip: {part}")
 
 
-def save_chip_and_use_it(user, choice, name, button="Submit"):
+def save_chip_and_use_it(user, choice, name):
     user.press("Save")
     user.sees("What does it drive?")
     user.save_screenshot(f"use-{name.lower()}")
-    add_named(user, choice, name, button)
+    add_named(user, choice, name)
 
 
-def add_named(user, choice, name, button="Submit"):
+def add_named(user, choice, name):
     user.choose(choice)
     user.sees("What Home Assistant calls it")
     user.fill("Name", name)
     user.save_screenshot(name.lower())
-    user.press(button)
+    user.press("Save")
     user.sees(f"Added {name}")
 
 
@@ -197,7 +214,7 @@ def build_the_board(user):
     add_chip(user, "AN30259C")
     save_chip_and_use_it(user, "One RGB light for each LED", "Status")
     add_chip(user, "BU9795")
-    save_chip_and_use_it(user, "A display", "Front", "Save")
+    save_chip_and_use_it(user, "A display", "Front")
     user.choose("Test the LEDs")
     user.sees("Only some LEDs could be checked")
     user.save_screenshot("tested")
@@ -230,6 +247,10 @@ def leave_a_form_that_is_not_filled_in(user):
     user.press("Save")
     user.sees("Fill in “Resistor on IREF”")
     user.save_screenshot("required")
+    user.fill("Resistor on IREF", "200")
+    user.press("Save")
+    user.sees("Enter a number from 12 to 40 kΩ")
+    user.fill("Name", "")
     user.switch("Go back without saving")
     user.press("Save")
     user.sees("Chips: 5 · Lights: 14")
@@ -299,5 +320,5 @@ def rename_the_strip(user):
     user.pick("Light", "Shelf")
     user.press("Next")
     user.fill("Name", MARKUP)
-    user.press("Submit")
+    user.press("Save")
     user.sees(f"{MARKUP}: 16 pixels on BD2808 1, BD2808 2")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from itertools import count
 from types import MappingProxyType
@@ -159,7 +159,12 @@ def _read_chip_types(reply: Json) -> dict[str, ChipType]:
 class BoardConfig:
     """One revision of a bridge's config, with the outputs and buses that its board has."""
 
-    def __init__(self, reply: Json, entities: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        reply: Json,
+        entities: Mapping[str, str] | None = None,
+        name_of: Callable[[str], str] = str,
+    ) -> None:
         self.revision: str = reply["revision"]
         self.schema: Json = reply["schema"]
         lists = [name for name in (*_REQUIRED_LISTS, PALETTES) if name in self.schema]
@@ -199,6 +204,7 @@ class BoardConfig:
             name: entity for name, entity in (entities or {}).items() if name in in_use
         }
         """The entity that an administrator has chosen for each reading, by the reading's name."""
+        self.entity_names = {name: name_of(entity) for name, entity in self.entities.items()}
 
     @classmethod
     async def async_fetch(cls, bridge: Bridge) -> Self:
@@ -207,7 +213,12 @@ class BoardConfig:
             _REPLY_SCHEMA(reply)
         except vol.Invalid:
             raise BridgeError("bad_reply", bridge=bridge.name) from None
-        return cls(reply, chosen_entities(bridge.entry))
+
+        def name_of(entity_id: str) -> str:
+            state = bridge.hass.states.get(entity_id)
+            return state.name if state else entity_id
+
+        return cls(reply, chosen_entities(bridge.entry), name_of)
 
     def type_of(self, chip: Json) -> ChipType:
         return self.chip_types[chip["type"]]
@@ -370,8 +381,8 @@ class BoardConfig:
         if list_name == LIGHTS:
             return self._light_details(entry_id, entry)
         details = [self.title(CHIPS, entry["chip"])] if isinstance(entry.get("chip"), str) else []
-        if entity_id := self.entities.get(str(entry.get("reading"))):
-            details.append(entity_id)
+        if entity_name := self.entity_names.get(str(entry.get("reading"))):
+            details.append(entity_name)
         return details
 
     def _light_details(self, light_id: str, light: Json) -> list[str]:

@@ -10,8 +10,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from homeassistant.helpers import selector
-
 from ..const import Json
 from .board_config import CHIPS, BoardConfig, ChipType, contains_secret
 from .bus_slots import (
@@ -23,7 +21,7 @@ from .bus_slots import (
     renumbered_chains,
 )
 from .chip_pins import finish_pins, free_pins, pin_fields, pin_options, pins_of
-from .chip_resizing import display_at_end, with_dependants
+from .chip_resizing import LENGTH_KEY, RESIZE_DISPLAY, display_at_end, with_dependants
 from .controls import (
     Control,
     InputError,
@@ -33,6 +31,7 @@ from .controls import (
     select_selector,
 )
 from .layout import ADVANCED, TOP, FormLayout
+from .segments import KEEP_EQUAL, whole_split
 
 _LIMIT_KEY = "max_current_ma"
 _HEAT_KEYS = ("led_supply_v", "forward_v", "ambient_c", "package_w")
@@ -94,21 +93,17 @@ def chip_layout(board: BoardConfig, chip_id: str) -> FormLayout:
         nodes = list(dict.fromkeys([node, *planner.nodes_for([chip, *others.values()])]))
     _add_chip_fields(layout, board, chip_type, nodes, planner.places_free_on_all(nodes, chip))
     if others and _can_move_alone(board, chip_id):
-        _add_switch_below(layout, chip_type.bus_key, "together")
+        layout.add_switch_below(chip_type.bus_key, "together")
     if display_at_end(board, chip_id):
-        _add_switch_below(layout, chip_type.spans, "resize_display")
+        layout.add_switch_below(chip_type.spans, RESIZE_DISPLAY)
+    if chip_type.strip and any(whole_split(board, key) for key in board.lights_on(chip_id)):
+        layout.add_switch_below(LENGTH_KEY, KEEP_EQUAL)
     layout.finish_entry = lambda edited, user_input: finish_pins(board, chip, edited)
     layout.finish_patch = partial(_with_patches_for_other_chips, chip_id)
     layout.finish_request = lambda board, request, user_input: _without_readback_clashes(
-        layout, board, with_dependants(chip_id, board, request, user_input), user_input
+        layout, board, with_dependants(layout, board, request, user_input), user_input
     )
     return layout
-
-
-def _add_switch_below(layout: FormLayout, key: str, name: str) -> None:
-    top = layout.sections[TOP]
-    index = next(index for index, control in enumerate(top) if control.path == (key,))
-    top.insert(index + 1, control_without_key(Widget(name, selector.BooleanSelector(), True)))
 
 
 def _add_chip_fields(
@@ -301,7 +296,8 @@ def _without_readback_clashes(
     """Turn read-back off where the chosen bus has no MISO left, and tell the user."""
     chips = dict(request[CHIPS])
     clashes = readback_clashes(board, chips)
-    layout.note = "readback_taken" if clashes else ""
+    if clashes:
+        layout.notes.append("readback_taken")
     for chip_id in clashes:
         chips[chip_id] = chips.get(chip_id, {}) | {READBACK_KEY: False}
     return request | {CHIPS: chips}

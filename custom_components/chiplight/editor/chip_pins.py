@@ -2,16 +2,15 @@
 
 from ..const import Json
 from .board_config import CHIPS, BoardConfig, ChipType, contains_secret
-from .controls import check_each_chosen_once
+from .controls import PIN_KINDS
 from .pixels import as_list
 
-_PIN_KINDS = ("gpio", "pwm")
 # The first key is the frequency of the second key's PWM, and is refused without that.
 _PWM_HZ_KEY, _PWM_KEY = "pwm_hz", "pwm_b"
 
 
 def pin_fields(chip_type: ChipType) -> list[Json]:
-    return [field for field in chip_type.fields_by_key.values() if field["kind"] in _PIN_KINDS]
+    return [field for field in chip_type.fields_by_key.values() if field["kind"] in PIN_KINDS]
 
 
 def pins_of(board: BoardConfig, chip: Json) -> set[str]:
@@ -36,10 +35,9 @@ def pin_options(board: BoardConfig, chip_type: ChipType, chip: Json) -> dict[str
 
 
 def finish_pins(board: BoardConfig, stored: Json, chip: Json) -> Json:
-    """Put the pin of a shared field under the key for its kind. Raises `InputError`."""
+    """Put the pin of a shared field under the key for its kind."""
     chip_type, chip = board.type_of(chip), dict(chip)
     pins = _pins_by_key(chip_type, chip)
-    check_each_chosen_once(pins)
     keys = {chip_type.fields_by_key[key]["kind"]: key for key in chip_type.either if key in pins}
     for key in keys.values():
         if pins[key] and chip[key] != stored.get(key):
@@ -53,7 +51,7 @@ def finish_pins(board: BoardConfig, stored: Json, chip: Json) -> Json:
 
 def _kind_of(board: BoardConfig, pin: str) -> str:
     """The board does not list a pin that the user has typed, so its name has to tell."""
-    listed_kinds = (kind for kind in _PIN_KINDS if pin in board.nodes.get(kind, ()))
+    listed_kinds = (kind for kind in PIN_KINDS if pin in board.nodes.get(kind, ()))
     return next(listed_kinds, "pwm" if "pwm" in pin.lower() else "gpio")
 
 

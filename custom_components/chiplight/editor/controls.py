@@ -6,10 +6,13 @@ from typing import Any
 
 from homeassistant.helpers import selector
 
+from ..compat import vol
 from ..const import Json
 from ..formatting import PERCENT, Unit
 from ..slope import SLOPE_UNITS
 from .board_config import CHIPS, LIGHTS, BoardConfig
+
+PIN_KINDS = ("gpio", "pwm")
 
 _KEYS_WITH_TRANSLATED_OPTIONS = {
     "variant",
@@ -39,6 +42,10 @@ class Widget:
     selector: selector.Selector[Any]
     initial: Any = None
     required: bool = False
+    exclusive: bool = False
+    """No other exclusive input of the form may have the same choice, such as an output or a pin."""
+    per_pixel: bool = False
+    """The input has one choice for each pixel, so all such inputs need equally many."""
 
 
 @dataclass(frozen=True)
@@ -59,26 +66,47 @@ class Control:
 class InputError(Exception):
     """A mistake that is found without asking the bridge. `reason` is a translation key.
 
-    If the mistake lies between two inputs, `other_field` names the second.
+    `section` is needed only if several sections of the form have a field of this name.
     """
 
-    def __init__(self, field: str, reason: str, details: str = "", other_field: str = "") -> None:
+    def __init__(self, field: str, reason: str, details: str = "", section: str = "") -> None:
         super().__init__(field, reason)
         self.details = details
         self.field = field
-        self.other_field = other_field
         self.reason = reason
+        self.section = section
 
 
-def check_each_chosen_once(
-    choices: Mapping[str, Iterable[str]], label: Callable[[str], str] = str
-) -> None:
-    """Raise `InputError` if two inputs share a value. One selector cannot hide another's choice."""
-    first_fields: dict[str, str] = {}
-    for name, values in choices.items():
-        for value in values:
-            if (first := first_fields.setdefault(value, name)) != name:
-                raise InputError(name, "chosen_twice", label(value), first)
+class NumberBox(selector.NumberSelector):
+    """A number input whose range the form checks itself, with `mistake`.
+
+    Home Assistant's check does not tell the limit, and also stops a user who wants to go back.
+    """
+
+    def __init__(
+        self, minimum: float, maximum: float | None, is_whole: bool = False, unit: str = ""
+    ) -> None:
+        config = selector.NumberSelectorConfig(
+            min=minimum, step=1 if is_whole else "any", mode=selector.NumberSelectorMode.BOX
+        )
+        if maximum is not None:
+            config["max"] = maximum
+        if unit:
+            config["unit_of_measurement"] = unit
+        super().__init__(config)
+
+    def __call__(self, data: Any) -> float:
+        return float(vol.Coerce(float)(data))
+
+    def mistake(self, value: float) -> tuple[str, str] | None:
+        """The reason and the details of an `InputError`, if the value is not allowed."""
+        low, high = self.config["min"], self.config.get("max")
+        unit = self.config.get("unit_of_measurement", "")
+        if high is None and not value >= low:
+            return "too_small", f"{low:.12g} {unit}".strip()
+        if high is not None and not low <= value <= high:
+            return "out_of_range", f"{low:.12g} to {high:.12g} {unit}".strip()
+        return ("not_whole", "") if self.config["step"] == 1 and value % 1 else None
 
 
 def control_without_key(widget: Widget) -> Control:
@@ -98,11 +126,9 @@ def select_selector(
     return selector.SelectSelector(config | settings)  # type: ignore[arg-type]
 
 
-def positive_int_selector(maximum: int, minimum: int = 1) -> selector.NumberSelector:
-    mode = selector.NumberSelectorMode.BOX
-    return selector.NumberSelector(
-        selector.NumberSelectorConfig(min=minimum, max=maximum, step=1, mode=mode)
-    )
+def positive_int_selector(maximum: int | None = None, minimum: int = 1) -> NumberBox:
+    """Give no `maximum` if it depends on another input, so that no error names a wrong limit."""
+    return NumberBox(minimum, maximum, is_whole=True)
 
 
 def build_control(board: BoardConfig, path: tuple[str, ...], field: Json, current: Any) -> Control:
@@ -112,7 +138,8 @@ def build_control(board: BoardConfig, path: tuple[str, ...], field: Json, curren
     if field.get("multiple") and build not in _BUILDERS_FOR_MULTIPLE_VALUES:
         build = _build_yaml
     picker, initial, decode = build(board, field, value)
-    return Control(path, [Widget(path[-1], picker, initial, field.get("required", False))], decode)
+    is_required, is_pin = field.get("required", False), field["kind"] in PIN_KINDS
+    return Control(path, [Widget(path[-1], picker, initial, is_required, is_pin)], decode)
 
 
 def unchanged(value: Any) -> Any:
@@ -146,16 +173,9 @@ def _build_number(board: BoardConfig, field: Json, value: Any) -> _BuiltField:
     unit = PERCENT if symbol == "share" else Unit(symbol)
     if symbol == "s":
         unit = SLOPE_UNITS.get(field["key"], unit)
-    config = selector.NumberSelectorConfig(
-        min=unit.from_bridge(field["min"]),
-        max=unit.from_bridge(field["max"]),
-        step=1 if field["kind"] == "integer" else "any",
-        mode=selector.NumberSelectorMode.BOX,
-    )
-    if unit.symbol:
-        config["unit_of_measurement"] = unit.symbol
+    low, high = unit.from_bridge(field["min"]), unit.from_bridge(field["max"])
     initial = None if value is None else unit.from_bridge(value)
-    return selector.NumberSelector(config), initial, unit.to_bridge
+    return NumberBox(low, high, field["kind"] == "integer", unit.symbol), initial, unit.to_bridge
 
 
 def _build_number_list(board: BoardConfig, field: Json, value: Any) -> _BuiltField:
@@ -203,7 +223,7 @@ _BUILDERS: dict[str, Callable[[BoardConfig, Json, Any], _BuiltField]] = {
     "choice": _build_choice,
     "lcd": _build_display_chip,
     "light": _build_light,
-    **dict.fromkeys(("spi", "i2c", "gpio", "pwm"), _build_bus_or_pin),
+    **dict.fromkeys(("spi", "i2c", *PIN_KINDS), _build_bus_or_pin),
 }
 _BUILDERS_FOR_MULTIPLE_VALUES = (
     _build_choice,

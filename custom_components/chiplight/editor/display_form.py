@@ -93,7 +93,7 @@ def _glass_field(field: Json, presets: Json, glass: Json) -> Json:
 def _finish_display(
     layout: FormLayout, first_glass: Json, presets_by_chip: Json, display: Json, user_input: Json
 ) -> Json:
-    stored, layout.note = layout.stored, ""
+    stored = layout.stored
     glass, presets = display.get("glass", {}), presets_by_chip.get(str(display["chip"]), {})
     if not contains_secret(glass) and glass.get("preset") in presets:
         display["glass"] = _fitted_glass(glass, first_glass, presets[glass["preset"]])
@@ -102,7 +102,7 @@ def _finish_display(
     # A display shows an entity or a topic, so the new one takes the place of the old one.
     old_key = "follow" if has_new_reading else "reading"
     if has_new_reading != has_new_topic and display.pop(old_key, None):
-        layout.note = f"{old_key}_replaced"
+        layout.notes.append(f"{old_key}_replaced")
     return display | (fit_numbers(display) if has_new_reading else {})
 
 

@@ -12,7 +12,14 @@ from homeassistant.util.color import color_rgb_to_hex, rgb_hex_to_rgb_list
 from ..const import Json
 from ..slope import HALVES, MAX_SIMPLE_TIME_S, SIMPLE_TIMES, half_values, simple_times
 from .board_config import EFFECTS, PALETTES, BoardConfig, contains_secret
-from .controls import Control, InputError, Widget, control_without_key, positive_int_selector
+from .controls import (
+    Control,
+    InputError,
+    NumberBox,
+    Widget,
+    control_without_key,
+    positive_int_selector,
+)
 from .layout import TOP, FormLayout
 
 _LEVEL_KEYS = ("minimum", "maximum")
@@ -73,14 +80,8 @@ def _named_layout(board: BoardConfig, list_name: str, entry_id: str | None) -> F
 
 
 def _time_control(key: str, seconds: float) -> Control:
-    config = selector.NumberSelectorConfig(
-        min=0,
-        max=max(seconds, MAX_SIMPLE_TIME_S),
-        step="any",
-        mode=selector.NumberSelectorMode.BOX,
-        unit_of_measurement="s",
-    )
-    return control_without_key(Widget(key, selector.NumberSelector(config), seconds, True))
+    box = NumberBox(0, max(seconds, MAX_SIMPLE_TIME_S), unit="s")
+    return control_without_key(Widget(key, box, seconds, True))
 
 
 def _finish_slope(

@@ -1,7 +1,9 @@
 """The form of one entry: builds its schema, turns its input into a patch, and places its errors."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
+from dataclasses import dataclass
 from typing import Any
 
 from homeassistant.data_entry_flow import section
@@ -10,10 +12,13 @@ from homeassistant.helpers import selector
 from ..compat import vol
 from ..const import Json
 from ..errors import ConfigProblem
-from ..formatting import escape_markdown
+from ..formatting import escape_markdown, shorten
 from .board_config import STREAMS, BoardConfig, contains_secret
-from .controls import Control, InputError, Widget
+from .conflicts import chosen_twice, option_labels, without_conflicts
+from .controls import Control, InputError, NumberBox, Widget
 from .layout import EXPANDED_SECTIONS, TOP, FormLayout
+from .pixels import as_list
+from .removal import removed_titles
 from .wording import Wording
 
 BACK = "back"
@@ -21,6 +26,19 @@ BACK = "back"
 BACK_SWITCH = {vol.Optional(BACK): selector.BooleanSelector()}
 
 _EMPTY_VALUES: tuple[Any, ...] = (None, "", [], {})
+_MAX_REMOVED_NAMES = 20
+
+
+@dataclass(frozen=True)
+class Edit:
+    """What a form's input comes to."""
+
+    patch: Json | None
+    """The user's own changes to the form's list."""
+    request: Json
+    """The patches by list, with the changes that follow for other entries."""
+    to_confirm: str
+    """Markdown about what the user may not expect. If there is none, the edit is saved at once."""
 
 
 class EntryForm:
@@ -54,8 +72,22 @@ class EntryForm:
             if self._label(section_name, key) == key
         )
 
-    def patch(self, board: BoardConfig, user_input: Json) -> Json | None:
-        """A merge patch for the list, with only the user's changes. Raises `InputError`."""
+    def edit(self, board: BoardConfig, user_input: Json) -> Edit:
+        """Raises `InputError`."""
+        self.layout.notes.clear()
+        self._check_each_input(user_input)
+        user_input = deepcopy(user_input)
+        paragraphs = self._settle_conflicts(user_input)
+        patch = self._patch(board, user_input)
+        request = self.layout.finish_request(board, {self.patched_list: patch}, user_input)
+        _check_names(board, self.patched_list, request[self.patched_list])
+        if titles := removed_titles(board, request).values():
+            names = escape_markdown(", ".join(shorten(titles, _MAX_REMOVED_NAMES)))
+            paragraphs.append(self._wording.common("also_removed", names=names))
+        return Edit(patch, request, "\n\n".join(paragraphs))
+
+    def _patch(self, board: BoardConfig, user_input: Json) -> Json | None:
+        """A merge patch for the list, with only the user's changes."""
         layout, entry = self.layout, self._edited_entry(user_input)
         if layout.list_name == STREAMS:
             return _streams_patch(layout.stored, entry)
@@ -73,16 +105,10 @@ class EntryForm:
     def explain(self, error: InputError) -> tuple[dict[str, str], dict[str, str]]:
         """The form's errors for a mistake in the input, and the placeholders of their text."""
         # A section may repeat a name, as the colour balance does. The input at the top is meant.
-        sections = {
-            widget.name: section_name
-            for section_name, control in reversed(list(self._controls()))
-            for widget in control.widgets
-        }
-        placeholders = {"details": error.details} | {
-            key: self._label(sections.get(name, TOP), name)
-            for key, name in (("field", error.field), ("other_field", error.other_field))
-        }
-        return {sections.get(error.field) or error.field: error.reason}, placeholders
+        sections = {widget.name: name for name, widget in reversed(list(self._widgets()))}
+        section_name = error.section or sections.get(error.field, TOP)
+        placeholders = {"details": error.details, "field": self._label(section_name, error.field)}
+        return {section_name or error.field: error.reason}, placeholders
 
     def errors(self, patch: Json | None, problems: Iterable[ConfigProblem]) -> dict[str, str]:
         """The bridge's messages, by the field to show them at. They are shown as plain text."""
@@ -111,15 +137,45 @@ class EntryForm:
             errors.setdefault("base", []).append(self._wording.summarise(remaining, unsaved))
         return {key: " ".join(texts) for key, texts in errors.items()}
 
+    def _check_each_input(self, user_input: Json) -> None:
+        for section_name, widget in self._widgets():
+            value = _widget_value(widget, _section_input(user_input, section_name))
+            if value is None:
+                if widget.required:
+                    raise InputError(widget.name, "required", section=section_name)
+            elif isinstance(box := widget.selector, NumberBox) and (mistake := box.mistake(value)):
+                raise InputError(widget.name, *mistake, section_name)
+
+    def _settle_conflicts(self, user_input: Json) -> list[str]:
+        """Change outputs or pins that contradict each other, and return paragraphs that say how."""
+        inputs = [(name, widget) for name, widget in self._widgets() if widget.exclusive]
+        choices = {
+            widget.name: as_list(_widget_value(widget, _section_input(user_input, name)) or [])
+            for name, widget in inputs
+        }
+        if (settled := without_conflicts([widget for _, widget in inputs], choices)) == choices:
+            return []
+        labels = {key: text for _, widget in inputs for key, text in option_labels(widget).items()}
+
+        def listed(keys: Iterable[str]) -> str:
+            return escape_markdown(", ".join(shorten(labels.get(key, key) for key in keys)))
+
+        lines = []
+        for section_name, widget in inputs:
+            own, is_list = settled[widget.name], widget.selector.config["multiple"]
+            _section_input(user_input, section_name)[widget.name] = own if is_list else "".join(own)
+            if choices[widget.name]:
+                label = self._label(section_name, widget.name)
+                lines.append(f"- **{label}**: {listed(own) or self._wording.common('nothing')}")
+        reason = "chosen_twice" if (twice := chosen_twice(choices)) else "uneven_pixels"
+        return [self._wording.common(reason, names=listed(twice)), "\n".join(lines)]
+
     def _edited_entry(self, user_input: Json) -> Json:
         entry = deepcopy(self.layout.stored)
         for path in self.layout.removed_paths:
             _set_value(entry, path, None)
         for section_name, control in self._controls():
             section_input = _section_input(user_input, section_name)
-            for widget in control.widgets:
-                if widget.required and _widget_value(widget, section_input) is None:
-                    raise InputError(widget.name, "required")
             changed = any(_is_changed(widget, section_input) for widget in control.widgets)
             if control.path and (changed or control.always_save):
                 values = [_widget_value(widget, section_input) for widget in control.widgets]
@@ -143,6 +199,10 @@ class EntryForm:
         for section_name, controls in self.layout.sections.items():
             yield from ((section_name, control) for control in controls)
 
+    def _widgets(self) -> Iterator[tuple[str, Widget]]:
+        for section_name, control in self._controls():
+            yield from ((section_name, widget) for widget in control.widgets)
+
     def _place_error(self, path: tuple[str | int, ...], text: str) -> tuple[str, str]:
         """The field or section that shows an error for this path, and the text to show there."""
         for section_name, control in self._controls():
@@ -163,13 +223,25 @@ class EntryForm:
         return self._wording.label(self.step_id, section_name, key)
 
 
+def _check_names(board: BoardConfig, list_name: str, patch: Json | None) -> None:
+    """Raise `InputError` if a new name is in use, because the lists could only tell them by id."""
+    if list_name not in board.entries or not patch:
+        return
+    names = {key: str(new["name"]).strip() for key, new in patch.items() if new and new.get("name")}
+    kept = (key for key in board.entries[list_name] if patch.get(key, {}) is not None)
+    counts = Counter(({key: board.title(list_name, key) for key in kept} | names).values())
+    if taken := next((name for name in names.values() if counts[name] > 1), None):
+        raise InputError("name", "name_taken", taken)
+
+
 def _section_input(user_input: Json, section_name: str) -> Json:
     return user_input.get(section_name, {}) if section_name else user_input
 
 
 def _widget_value(widget: Widget, section_input: Json) -> Any:
     value = section_input.get(widget.name)
-    return None if value in _EMPTY_VALUES else value
+    is_blank = isinstance(value, str) and widget.required and not value.strip()
+    return None if is_blank or value in _EMPTY_VALUES else value
 
 
 def _is_changed(widget: Widget, section_input: Json) -> bool:
@@ -181,9 +253,10 @@ def _schema_keys(widgets: Iterable[Widget], section_input: Json | None) -> dict[
     keys: dict[Any, Any] = {}
     for widget in widgets:
         value = widget.initial if section_input is None else section_input.get(widget.name)
-        # The frontend submits no form with an empty required input, not even to go back. So such
-        # an input is optional here, and `_edited_entry` asks for it.
-        marker = vol.Required if widget.required and value not in _EMPTY_VALUES else vol.Optional
+        # The frontend submits no form with an empty required input, not even to go back. So only
+        # a list with a choice is marked as required, which takes away its button to clear it.
+        is_chosen = widget.selector.selector_type == "select" and value not in _EMPTY_VALUES
+        marker = vol.Required if widget.required and is_chosen else vol.Optional
         # The user can clear a suggested value, whereas a default would come back.
         keys[marker(widget.name, description={"suggested_value": value})] = widget.selector
     return keys

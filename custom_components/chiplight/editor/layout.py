@@ -4,9 +4,11 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from homeassistant.helpers import selector
+
 from ..const import Json
 from .board_config import BoardConfig, contains_secret
-from .controls import Control, build_control
+from .controls import Control, Widget, build_control, control_without_key
 
 TOP = ""
 """The part of a form that is above its sections."""
@@ -49,8 +51,8 @@ class FormLayout:
         request
     )
     """Takes the patches by list, and adds the changes that the entries of other lists need."""
-    note: str = ""
-    """The key of a common text that tells the user what else the last request has changed."""
+    notes: list[str] = field(default_factory=list)
+    """The keys of common texts that tell the user what else the last request has changed."""
     chosen_entities: dict[str, str] = field(default_factory=dict)
     """The entities that the user has picked, by the name of their reading."""
 
@@ -79,8 +81,8 @@ class FormLayout:
         def rank(config_field: Json) -> int:
             return ranks.get(config_field["key"], len(ranks))
 
-        # A new entry needs a name, from which its id is made.
-        required_keys = {} if self.entry_id else {"name": True, "id": False}
+        # A new entry's id is made from its name. An entry that lost its name would go by its id.
+        required_keys = {"name": not self.entry_id or "name" in self.stored, "id": False}
         rows: list[tuple[str, tuple[str, ...], Json]] = []
         for config_field in sorted(fields, key=rank):
             key = config_field["key"]
@@ -100,6 +102,12 @@ class FormLayout:
         for section, path, config_field in rows:
             self.add_control(board, section, path, config_field)
         return self
+
+    def add_switch_below(self, key: str, name: str) -> None:
+        """Add a switch that is on and has no key, below the control for `key` if there is one."""
+        top, switch = self.sections[TOP], Widget(name, selector.BooleanSelector(), True)
+        if places := [index for index, control in enumerate(top) if control.path == (key,)]:
+            top.insert(places[0] + 1, control_without_key(switch))
 
     def add_control(
         self, board: BoardConfig, section: str, path: tuple[str, ...], config_field: Json

@@ -2,24 +2,22 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 from homeassistant.helpers import selector
 
 from ..const import Json
-from ..formatting import shorten
 from .board_config import CHIPS, LIGHTS, BoardConfig
 from .controls import (
     Control,
     InputError,
     Widget,
-    check_each_chosen_once,
     positive_int_selector,
     select_selector,
     unchanged,
 )
-from .pixels import PixelSelection, as_list, compact_pixels
+from .pixels import PixelSelection, as_list, without_single_lists
+from .segments import earlier_split, next_segment, segment_of
 
 _MAX_EQUAL_SEGMENTS = 64
 
@@ -29,10 +27,9 @@ def chips_and_count_widgets(
 ) -> list[Widget]:
     labels = board.labels(CHIPS)
     chips = select_selector({chip_id: labels[chip_id] for chip_id in chip_ids}, multiple=True)
-    most = sum(len(board.chip_outputs[chip_id]) for chip_id in chip_ids)
     return [
         Widget("chips", chips, selection.chips, required=True),
-        Widget("count", positive_int_selector(most), selection.count),
+        Widget("count", positive_int_selector(), selection.count),
     ]
 
 
@@ -52,9 +49,7 @@ def simple_strip_control(
             # The user has left the count alone, so a strip that loses a chip gets shorter.
             count = min(count, len(PixelSelection(chips, pixel_type).pixels(board, light_id)))
         chosen = PixelSelection(chips, pixel_type, int(count) if count else None, reverse)
-        pixels = chosen.pixels(board, light_id)
-        _check_segments_fit(board, light_id, len(pixels), "chips")
-        return compact_pixels(board, pixels)
+        return without_single_lists(chosen.pixels(board, light_id))
 
     widgets = chips_and_count_widgets(board, chip_ids, selection)
     widgets.append(Widget("reverse", selector.BooleanSelector(), selection.reverse))
@@ -65,12 +60,7 @@ def simple_strip_control(
 
 
 def pixel_lists_control(
-    board: BoardConfig,
-    key: str,
-    light_id: str | None,
-    colours: Sequence[str],
-    outputs: dict[str, str],
-    stored: Any,
+    key: str, colours: Sequence[str], outputs: dict[str, str], stored: Any
 ) -> Control:
     """Edits a strip as one list of outputs for each colour, in the order of the pixels."""
     pixels = [as_list(pixel) for pixel in stored or ()]
@@ -82,15 +72,11 @@ def pixel_lists_control(
     picker = select_selector(outputs, multiple=True)
 
     def decode(*output_lists: list[str]) -> list[Any]:
-        for name, output_list in zip(names, output_lists, strict=True):
-            if len(output_list) != len(output_lists[0]):
-                raise InputError(name, "uneven_pixels")
-        check_each_chosen_once(dict(zip(names, output_lists, strict=True)), outputs.__getitem__)
-        _check_segments_fit(board, light_id, len(output_lists[0]), names[0])
-        return compact_pixels(board, [list(pixel) for pixel in zip(*output_lists, strict=True)])
+        return without_single_lists(zip(*output_lists, strict=True))
 
+    list_widget = partial(Widget, required=True, exclusive=True, per_pixel=True)
     widgets = [
-        Widget(name, picker, [pixel[index] for pixel in pixels] or None, required=True)
+        list_widget(name, picker, [pixel[index] for pixel in pixels] or None)
         for index, name in enumerate(names)
     ]
     return Control((key,), widgets, decode, partial(_index_in_path, 1))
@@ -101,19 +87,15 @@ def colours_control(
 ) -> Control:
     """Edits one LED of several colours. Each colour may have several outputs in parallel."""
 
-    def decode(*output_lists: Sequence[str]) -> list[Any]:
-        chosen = dict(zip(colours, output_lists, strict=True))
-        for colour, own in chosen.items():
-            # An output that gets a new colour leaves its old one, if that has another output.
-            elsewhere = {output for other in colours if other != colour for output in chosen[other]}
-            moved = elsewhere.intersection(initial.get(colour, ()))
-            chosen[colour] = [output for output in own if output not in moved] or own
-        check_each_chosen_once(chosen, outputs.__getitem__)
-        return [own[0] if len(own) == 1 else list(own) for own in chosen.values()]
+    def decode(*output_lists: list[str]) -> list[Any]:
+        return without_single_lists(output_lists)
 
     picker = select_selector(outputs, multiple=True)
     initial = dict(zip(colours, map(as_list, stored), strict=False))
-    widgets = [Widget(colour, picker, initial.get(colour), required=True) for colour in colours]
+    widgets = [
+        Widget(colour, picker, initial.get(colour), required=True, exclusive=True)
+        for colour in colours
+    ]
     return Control((key,), widgets, decode, partial(_index_in_path, 0))
 
 
@@ -129,21 +111,21 @@ def segment_control(
     strips = board.strip_labels()
     strips = {strip_id: label for strip_id, label in strips.items() if strip_id != light_id}
     # The suggested strip is one that has segments, and also room for another.
-    suggested_id = max(strips, key=lambda key: _next_segment(board, key)[0] > 1)
+    suggested_id = max(strips, key=lambda key: next_segment(board, key)[0] > 1)
     first_id = stored["of"] if stored else suggested_id
-    ends = board.segment_ends(light_id) if light_id and stored else _next_segment(board, first_id)
+    ends = board.segment_ends(light_id) if light_id and stored else next_segment(board, first_id)
 
     def decode(strip_id: str, first: float, last: float, independent: bool = False) -> Json:
         length = board.pixel_count(strip_id)
         if strip_id != first_id and (first, last) == ends and (not stored or max(ends) > length):
-            first, last = _next_segment(board, strip_id)
+            first, last = next_segment(board, strip_id)
         for name, end in (("first", first), ("last", last)):
             if end > length:
                 raise InputError(name, "beyond_strip", str(length))
-        segment = _segment(strip_id, int(first), int(last))
+        segment = segment_of(strip_id, int(first), int(last))
         return {**segment, "independent": True} if independent else segment
 
-    pixel_number = positive_int_selector(max(map(board.pixel_count, strips)))
+    pixel_number = positive_int_selector()
     widgets = [
         Widget("strip", select_selector(strips), first_id, required=True),
         Widget("first", pixel_number, ends[0], required=True),
@@ -167,54 +149,6 @@ def split_widgets(board: BoardConfig, strip_ids: Sequence[str]) -> list[Widget]:
         Widget("strip", strips, suggested, required=True),
         Widget("parts", positive_int_selector(most, 2), parts, required=True),
     ]
-
-
-def equal_segments(board: BoardConfig, strip_id: str, parts: int) -> list[Json]:
-    """Segments that cover the strip, and whose lengths differ by one pixel at most."""
-    length = board.pixel_count(strip_id)
-    if parts > length:
-        raise InputError("parts", "too_many_parts", str(length))
-    bounds = [length * index // parts for index in range(parts + 1)]
-    return [_segment(strip_id, start + 1, stop) for start, stop in pairwise(bounds)]
-
-
-def earlier_split(board: BoardConfig, strip_id: str) -> list[str]:
-    """The ids of equal segments that follow each other from the strip's first pixel.
-
-    Any other segment was placed by hand, and a new split must leave it alone.
-    """
-    spans = {key: sorted(board.segment_ends(key)) for key in board.segments_of(strip_id)}
-
-    def row_from(first_id: str) -> list[str]:
-        row, length = [first_id], spans[first_id][1]
-        for key, (start, end) in sorted(spans.items(), key=lambda item: item[1]):
-            if start == spans[row[-1]][1] + 1 and abs(end - start + 1 - length) <= 1:
-                row.append(key)
-        return row
-
-    rows = (row_from(key) for key, (start, _) in spans.items() if start == 1)
-    splits = (row for row in rows if len(row) > 1)
-    return max(splits, key=lambda row: spans[row[-1]][1], default=[])
-
-
-def _segment(strip_id: str, first: int, last: int) -> Json:
-    pixels = str(first - 1) if first == last else f"{first - 1}-{last - 1}"
-    return {"of": strip_id, "pixels": pixels}
-
-
-def _next_segment(board: BoardConfig, strip_id: str) -> tuple[int, int]:
-    """The pixels after the strip's last segment, or the whole strip if none are left."""
-    end = max((max(board.segment_ends(key)) for key in board.segments_of(strip_id)), default=0)
-    length = board.pixel_count(strip_id)
-    return end + 1 if end < length else 1, length
-
-
-def _check_segments_fit(board: BoardConfig, strip_id: str | None, length: int, field: str) -> None:
-    """Raise `InputError` if a strip of this length would end before one of its segments does."""
-    segments = board.segments_of(strip_id) if strip_id else []
-    if cut_off := [key for key in segments if max(board.segment_ends(key)) > length]:
-        names = ", ".join(shorten(board.title(LIGHTS, key) for key in cut_off))
-        raise InputError(field, "segment_cut_off", names)
 
 
 def _index_in_path(depth: int, path: Sequence[str | int]) -> int:

@@ -13,8 +13,6 @@ from .layout import ADVANCED, TOP, FormLayout
 from .light_controls import (
     chips_and_count_widgets,
     colours_control,
-    earlier_split,
-    equal_segments,
     list_control,
     pixel_lists_control,
     segment_control,
@@ -25,11 +23,14 @@ from .pixels import (
     PIXEL_COLOURS,
     PixelSelection,
     chips_with_room,
+    compact_pixels,
     find_selection,
     next_free_outputs,
+    plain_pixels,
     usual_pixel_type,
 )
-from .removal import removal_request
+from .removal import removal_request, with_light_changes
+from .segments import KEEP_EQUAL, earlier_split, equal_segments, fitted_segments, whole_split
 
 STRIP, EACH_RGB, EACH_OUTPUT, SPLIT = "strip", "each_rgb", "each_output", "split"
 RGBW, TUNABLE_WHITE = "rgbw", "tunable_white"
@@ -121,9 +122,24 @@ def light_layout(
         skipped_keys.add(_LIMIT_KEY)
     fields = [_limit_balance_field(field, kind.colours) for field in board.schema[LIGHTS]]
     layout.add_fields(board, fields, _SECTIONS, skipped_keys)
+    _add_output_controls(layout, board, kind, bool(new_kind), only_chips)
+    if kind.key == "pixels":
+        layout.finish_request = partial(_finish_strip, layout)
+        if light_id and whole_split(board, light_id):
+            layout.add_switch_below(kind.key, KEEP_EQUAL)
+    return layout
 
-    # The controls for the outputs go directly below the name.
-    top = layout.sections[TOP]
+
+def _add_output_controls(
+    layout: FormLayout,
+    board: BoardConfig,
+    kind: LightKind,
+    is_new_kind: bool,
+    only_chips: Collection[str],
+) -> None:
+    """They go directly below the name."""
+    light_id, top = layout.entry_id, layout.sections[TOP]
+    chips = _usable_chips(board, kind, light_id, only_chips)
     if kind.shape == "each_led":
         pixel_type = _PIXEL_TYPES[kind.colours]
         selection = PixelSelection(chips if only_chips else chips[:1], pixel_type)
@@ -134,7 +150,7 @@ def light_layout(
         top[1:1] = map(control_without_key, split_widgets(board, strips))
         layout.expand_entry = _expand_to_equal_segments
         layout.finish_patch = _reuse_segments
-    elif new_kind:
+    elif is_new_kind:
         outputs = _outputs_for_new_kind(board, kind, light_id, chips)
         control = _outputs_control(board, kind, light_id, outputs, chips)
         top.insert(1, replace(control, always_save=True))
@@ -143,7 +159,6 @@ def light_layout(
     if kind.shape in ("output", "colours", "pixels"):
         blink = Widget("blink", select_selector(_output_labels(board, chips, light_id)))
         top.append(control_without_key(blink))
-    return layout
 
 
 def _light_kinds(board: BoardConfig) -> dict[str, LightKind]:
@@ -248,7 +263,7 @@ def _outputs_control(
     if kind.shape == "colours":
         return colours_control(kind.key, kind.colours, outputs, value or ())
     if kind.shape == "pixels":
-        return pixel_lists_control(board, kind.key, light_id, kind.colours, outputs, value)
+        return pixel_lists_control(kind.key, kind.colours, outputs, value)
     return list_control(kind.key, outputs, value)
 
 
@@ -287,6 +302,20 @@ def _outputs_for_new_kind(
     missing = kind.colour_count - len(outputs)
     own_chips_first = sorted(chips, key=lambda chip_id: chip_id not in board.chips_of(light_id))
     return outputs + (next_free_outputs(board, own_chips_first, missing) if missing > 0 else [])
+
+
+def _finish_strip(layout: FormLayout, board: BoardConfig, request: Json, user_input: Json) -> Json:
+    """Write the strip's new pixels in their shortest form, and fit its segments to their number."""
+    ((light_id, changes),) = request[LIGHTS].items()
+    if not (pixels := plain_pixels(board, changes.get("pixels", []))):
+        return request
+    patches = {light_id: changes | {"pixels": compact_pixels(board.chip_pixels, pixels)}}
+    if layout.entry_id:
+        keep_equal = user_input.get(KEEP_EQUAL, False)
+        if segments := fitted_segments(board, light_id, range(len(pixels)), keep_equal):
+            layout.notes.append("segments_fitted")
+        patches |= segments
+    return with_light_changes(board, request, patches)
 
 
 def _expand_to_light_per_led(

@@ -50,7 +50,7 @@ class PageForm(EntryForm):
         self.patched_list = DISPLAYS
         self._index = index
 
-    def patch(self, board: BoardConfig, user_input: Json) -> Json:
+    def _patch(self, board: BoardConfig, user_input: Json) -> Json:
         display_id, index = str(self.layout.entry_id), self._index
         page, pages = self._edited_entry(user_input), board.pages_of(display_id)
         has_moved = index is not None and pages[index : index + 1] != [self.layout.stored]
@@ -93,7 +93,7 @@ def page_labels(board: BoardConfig, display_id: str) -> dict[str, str]:
     for number, page in enumerate(board.pages_of(display_id), 1):
         shows = page.get(CLOCK) or page.get(TEXT) or page.get(FOLLOW, {}).get("topic")
         if isinstance(name := page.get(READING), str):
-            shows = board.entities.get(name, name)
+            shows = board.entity_names.get(name, name)
         words = [each for each in (page.get("name"), shows) if isinstance(each, str)]
         labels[str(number)] = f"{number}. {': '.join(words)}"
     return labels

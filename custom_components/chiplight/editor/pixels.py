@@ -1,6 +1,6 @@
 """Groups the outputs of chips into pixels, and writes a strip's pixels in the shortest form."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import batched, groupby, product
 from typing import Any
@@ -55,11 +55,17 @@ def next_free_outputs(board: BoardConfig, chip_ids: Collection[str], count: int)
     return board.free_outputs(chip_ids)[:count]
 
 
+def plain_pixels(board: BoardConfig, value: Any) -> list[Pixel]:
+    """The pixels in the value of a `pixels` key. It is empty unless each colour is one output."""
+    pixels = [as_list(pixel) for pixel in as_list(value)]
+    outputs = (output for pixel in pixels for output in pixel or [None])
+    is_plain = all(isinstance(output, str) and output in board.outputs for output in outputs)
+    return pixels if is_plain else []
+
+
 def find_selection(board: BoardConfig, light_id: str, stored: Any) -> PixelSelection | None:
     """The selection that gives exactly the stored pixels of a strip, if there is one."""
-    pixels = [as_list(pixel) for pixel in stored]
-    outputs = (output for pixel in pixels for output in pixel)
-    if not all(isinstance(output, str) and output in board.outputs for output in outputs):
+    if not (pixels := plain_pixels(board, stored)):
         return None
     for pixel_type, reverse in product(PIXEL_COLOURS, (False, True)):
         forwards = pixels[::-1] if reverse else pixels
@@ -84,11 +90,11 @@ def chips_with_room(
     ]
 
 
-def compact_pixels(board: BoardConfig, pixels: Sequence[Pixel]) -> list[Any]:
+def compact_pixels(pixels_by_chip: Mapping[str, list[Pixel]], pixels: Sequence[Pixel]) -> list[Any]:
     """The value for a light's `pixels` key, with chip ids and ranges if the bridge reads them."""
     items: list[Any] = []
     for chip_id, group in groupby(pixels, lambda pixel: chip_of(pixel[0])):
-        chosen, chip_pixels = list(group), board.chip_pixels.get(chip_id, [])
+        chosen, chip_pixels = list(group), pixels_by_chip.get(chip_id, [])
         if chosen == chip_pixels:
             items.append(chip_id)
         elif len(chosen) > 1 and (ends := _range_ends(chosen, chip_pixels)):
@@ -97,12 +103,17 @@ def compact_pixels(board: BoardConfig, pixels: Sequence[Pixel]) -> list[Any]:
             first, last = (chip_pixels[end][0].partition(".")[2] if mono else end for end in ends)
             items.append(f"{chip_id}.{first}-{last}")
         else:
-            items += [pixel[0] if len(pixel) == 1 else pixel for pixel in chosen]
+            items += without_single_lists(chosen)
     return items
 
 
 def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
+
+
+def without_single_lists(lists: Iterable[Sequence[Any]]) -> list[Any]:
+    """Each list of one item becomes that item, as the bridge shows it."""
+    return [items[0] if len(items) == 1 else list(items) for items in lists]
 
 
 def _free_pixels(

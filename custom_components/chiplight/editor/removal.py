@@ -30,6 +30,24 @@ def removal_request(board: BoardConfig, list_name: str, entry_ids: Collection[st
     return {name: patch for name, patch in request.items() if patch != {}}
 
 
+def with_light_changes(board: BoardConfig, request: Json, patches: Json) -> Json:
+    """Add patches for lights to a request. A light whose patch is None is removed."""
+    removed = [light_id for light_id, patch in patches.items() if patch is None]
+    removal = removal_request(board, LIGHTS, removed)
+    lights = request.get(LIGHTS, {}) | patches | removal.get(LIGHTS, {})
+    return request | removal | ({LIGHTS: lights} if lights else {})
+
+
+def removed_titles(board: BoardConfig, request: Json) -> dict[tuple[str, str], str]:
+    """The titles of the lights and displays that a request removes, by list and id."""
+    return {
+        (list_name, entry_id): board.title(list_name, entry_id)
+        for list_name in (LIGHTS, DISPLAYS)
+        for entry_id, patch in request.get(list_name, {}).items()
+        if patch is None
+    }
+
+
 def removal_labels(board: BoardConfig, list_name: str) -> dict[str, str]:
     """Each entry's label, and in brackets the lights and displays that would go with it."""
     labels = board.labels(list_name)
@@ -37,14 +55,8 @@ def removal_labels(board: BoardConfig, list_name: str) -> dict[str, str]:
     # A board may have thousands of lights, and only few of them are in a group or have segments.
     members = (str(member) for light in lights for member in light.get("group", ()))
     for entry_id in labels.keys() & {*board.entries[CHIPS], *board.strip_labels(), *members}:
-        request = removal_request(board, list_name, [entry_id])
-        titles = [
-            board.title(name, key)
-            for name in (LIGHTS, DISPLAYS)
-            for key, change in request.get(name, {}).items()
-            if change is None and (name, key) != (list_name, entry_id)
-        ]
-        if titles:
+        removed = removed_titles(board, removal_request(board, list_name, [entry_id]))
+        if titles := [title for key, title in removed.items() if key != (list_name, entry_id)]:
             total = f" {len(titles)} in all" if len(titles) > _MAX_NAMES_IN_LABEL else ""
             labels[entry_id] += f" (with {', '.join(shorten(titles, _MAX_NAMES_IN_LABEL))}{total})"
     return labels

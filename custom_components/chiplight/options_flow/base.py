@@ -13,7 +13,7 @@ from ..compat import vol
 from ..const import CONF_NODE, Json
 from ..editor.board_config import BoardConfig
 from ..editor.controls import InputError
-from ..editor.entry_form import BACK, EntryForm
+from ..editor.entry_form import BACK, Edit, EntryForm
 from ..editor.layout import FormLayout
 from ..editor.wording import Wording
 from ..errors import BridgeError, ConfigProblem, RefusedError
@@ -28,6 +28,9 @@ class BaseOptionsFlow(OptionsFlow, ABC):
     """The config as it was last fetched."""
     _wording: Wording
     _form: EntryForm
+    _input: Json | None
+    """What the user has last submitted in that form."""
+    _edit: Edit
     _notes: Sequence[str] = ()
     """The bridge's notes about its config, which the next menu shows."""
     _error_details = ""
@@ -98,35 +101,53 @@ class BaseOptionsFlow(OptionsFlow, ABC):
         layout: FormLayout,
         make_form: Callable[[FormLayout, Wording], EntryForm] = EntryForm,
     ) -> ConfigFlowResult:
-        self._form = make_form(layout, self._wording)
-        return await self._async_step_entry()
+        self._form, self._input = make_form(layout, self._wording), None
+        return self._show_entry_form({})
 
     async def _async_step_entry(self, user_input: Json | None = None) -> ConfigFlowResult:
-        form, errors = self._form, FormErrors()
-        error_placeholders: dict[str, str] = {}
-        if user_input is not None and user_input.get(BACK):
+        if user_input is None:
+            return self._show_entry_form({})
+        self._input = user_input
+        if user_input.get(BACK):
             return await self._go_back()
-        if user_input is not None and (output := user_input.pop("blink", None)):
-            errors = await self._blink(output)
-        elif user_input is not None:
-            try:
-                patch = form.patch(self._board, user_input)
-                request = {form.patched_list: patch}
-                request = form.layout.finish_request(self._board, request, user_input)
-            except InputError as error:
-                errors, error_placeholders = form.explain(error)
-            else:
-                errors = await self._save(request, partial(form.errors, patch))
-                if not errors:
-                    self._store_entities(form.layout.chosen_entities)
-                    if form.layout.note:
-                        self._notes = [self._wording.common(form.layout.note), *self._notes]
-                    known = self._board.entries.get(form.patched_list, {})
-                    added_ids = [entry_id for entry_id in patch or () if entry_id not in known]
-                    return await self._step_after_save(form.layout.list_name, added_ids)
+        if output := user_input.pop("blink", None):
+            return self._show_entry_form(await self._blink(output))
+        try:
+            self._edit = self._form.edit(self._board, user_input)
+        except InputError as error:
+            return self._show_entry_form(*self._form.explain(error))
+        if self._edit.to_confirm:
+            return await self.async_step_confirm_edit()
+        return await self.async_step_save_edit()
+
+    async def async_step_confirm_edit(self, user_input: Json | None = None) -> ConfigFlowResult:
+        """This is not remembered as the last menu, since leaving the form must not lead here."""
+        return self.async_show_menu(
+            step_id="confirm_edit",
+            menu_options=["save_edit", "change_edit"],
+            description_placeholders={"details": self._edit.to_confirm},
+        )
+
+    async def async_step_change_edit(self, user_input: Json | None = None) -> ConfigFlowResult:
+        return self._show_entry_form({})
+
+    async def async_step_save_edit(self, user_input: Json | None = None) -> ConfigFlowResult:
+        form, edit = self._form, self._edit
+        if errors := await self._save(edit.request, partial(form.errors, edit.patch)):
+            return self._show_entry_form(errors)
+        self._store_entities(form.layout.chosen_entities)
+        self._notes = [*map(self._wording.common, form.layout.notes), *self._notes]
+        known = self._board.entries.get(form.patched_list, {})
+        added_ids = [entry_id for entry_id in edit.patch or () if entry_id not in known]
+        return await self._step_after_save(form.layout.list_name, added_ids)
+
+    def _show_entry_form(
+        self, errors: FormErrors, error_placeholders: Mapping[str, str] | None = None
+    ) -> ConfigFlowResult:
+        form = self._form
         return self.async_show_form(
             step_id=form.step_id,
-            data_schema=form.schema(user_input, errors),
+            data_schema=form.schema(self._input, errors),
             errors=errors,
             description_placeholders={
                 "subject": form.layout.subject,
@@ -134,7 +155,7 @@ class BaseOptionsFlow(OptionsFlow, ABC):
                 "hints": form.hints(),
                 "format_example": "{:.1f}°C",  # A translation cannot contain literal braces.
                 "details": self._error_details,
-                **error_placeholders,
+                **(error_placeholders or {}),
             },
         )
 

@@ -30,7 +30,7 @@ class FindStep(BaseOptionsFlow):
             if answers.get(BACK) or "output" not in answers:
                 return await self._go_back()
             if pixels := strips.get(answers["output"]):
-                errors = await self._blink_pixel(pixels, int(answers.setdefault("pixel", 1)))
+                errors = await self._blink_pixel(pixels, answers.setdefault("pixel", 1))
             else:
                 errors = await self._blink(answers["output"])
         inputs: dict[str, Any] = {"output": select_selector(self._blinkable_labels(strips))}
@@ -42,11 +42,11 @@ class FindStep(BaseOptionsFlow):
         }
         return self._show_form("find", schema | BACK_SWITCH, errors)
 
-    async def _blink_pixel(self, pixels: list[list[str]], number: int) -> FormErrors:
-        if number > len(pixels):
+    async def _blink_pixel(self, pixels: list[list[str]], number: float) -> FormErrors:
+        if number not in range(1, len(pixels) + 1):
             self._error_details = str(len(pixels))
             return {"pixel": "beyond_strip"}
-        return await self._blink(pixels[number - 1][0])
+        return await self._blink(pixels[int(number) - 1][0])
 
     def _blinkable_labels(self, strips: Json) -> dict[str, str]:
         """The label of each strip by its id, and of every other output, with its lights."""

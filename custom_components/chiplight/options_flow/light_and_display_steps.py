@@ -149,6 +149,8 @@ class LightAndDisplaySteps(BaseOptionsFlow):
             return self._show_menu("self_test", ["run_test", "init"], loads=names)
         return await self.async_step_run_test()
 
+    async_step_light_up = async_step_self_test
+
     async def async_step_run_test(self, user_input: Json | None = None) -> ConfigFlowResult:
         try:
             report = await async_self_test(self._bridge)
@@ -169,6 +171,12 @@ class LightAndDisplaySteps(BaseOptionsFlow):
 
     async def _add_lights_to_new_chips(self, kind: str) -> ConfigFlowResult:
         return await self._open_entry_form(light_layout(self._board, None, kind, self._new_chips))
+
+    def _test_option(self) -> str:
+        """The same test has another label where it can only light the LEDs."""
+        board = self._board
+        chips_in_use = (chip_id for chip_id in board.chip_outputs if board.lights_on(chip_id))
+        return "self_test" if any(map(board.finds_dead_leds, chips_in_use)) else "light_up"
 
     def _on_off_loads(self) -> list[str]:
         """An older bridge's health lists only some loads or none, so the config is read too."""
@@ -191,7 +199,7 @@ class LightAndDisplaySteps(BaseOptionsFlow):
         options = [*self._options_for_new_chips(), "add_chip", "init", "done"]
         return self._show_menu(
             step_id,
-            ["self_test", *options] if offers_test else options,
+            [self._test_option(), *options] if offers_test else options,
             devices=device_links(self.hass, self._bridge.node),
             **placeholders,
         )

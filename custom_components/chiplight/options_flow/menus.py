@@ -62,7 +62,7 @@ class ChiplightOptionsFlow(ChipSteps, FindStep, LightAndDisplaySteps, SensorAndP
             "show_entity": bool(board.entries[DISPLAYS]) and PAGES in board.display_fields,
             "streams": STREAMS in board.schema and has_lights,
             "find": bool(board.outputs),
-            "self_test": has_lights,
+            self._test_option(): has_lights,
             "done": True,
         }
         return self._show_menu(
@@ -155,7 +155,7 @@ class ChiplightOptionsFlow(ChipSteps, FindStep, LightAndDisplaySteps, SensorAndP
             "change_kind": list_name == LIGHTS and has_entries,
             "move": list_name == CHIPS and bool(possible_moves(board)),
             "remove": has_entries,
-            "self_test": list_name == LIGHTS and has_entries,
+            self._test_option(): list_name == LIGHTS and has_entries,
             "init": True,
         }
         shown = (option for option, is_shown in options.items() if is_shown)

@@ -1,0 +1,112 @@
+"""A strip gets shorter or longer, and its lights and segments follow."""
+
+import pytest
+from rig import EMPTY_CONFIG, OptionsDialog
+
+from support.released import RELEASES
+
+CHIP, LIGHT = ("chips", "edit", {"chips": "tape"}), ("lights", "edit", {"lights": "bar"})
+THIRDS = {"a": "0-19", "b": "39-20", "c": "40-59"}
+
+
+async def start(hall, segments, pixels="tape", others=""):
+    lights = [{"id": key, "segment": {"of": "bar", "pixels": at}} for key, at in segments.items()]
+    await hall.start(
+        f"{EMPTY_CONFIG}chips: [{{id: tape, type: ws2812, spi: /dev/spidev0.0, pixels: 60}}]\n"
+        f"lights:\n- {{id: bar, pixels: {pixels}}}\n"
+        + "".join(f"- {light}\n" for light in lights)
+        + others
+    )
+    return OptionsDialog(hall)
+
+
+async def layout(hall):
+    """The strip's length, and the pixels of each segment."""
+    lights = (await hall.config())["lights"]
+    segments = {key: each["segment"]["pixels"] for key, each in lights.items() if "segment" in each}
+    return len(lights["bar"]["pixels"]), segments
+
+
+@pytest.mark.parametrize(("form", "field"), [(CHIP, "pixels"), (LIGHT, "count")])
+async def test_a_strip_that_was_entered_too_long_stays_split_equally(hall, form, field):
+    dialog = await (await start(hall, THIRDS)).open(*form)
+    await dialog.submit(**{field: 30})
+    assert "segments have been fitted" in dialog.text
+    assert await layout(hall) == (30, {"a": "0-9", "b": "19-10", "c": "20-29"})
+
+
+@pytest.mark.parametrize(
+    ("answers", "length", "segments"),
+    [
+        ({"pixels": 90}, 90, {"a": "0-29", "b": "59-30", "c": "60-89"}),
+        ({"pixels": 90, "keep_equal": False}, 90, THIRDS),
+        ({"pixels": 50, "keep_equal": False}, 50, THIRDS | {"c": "40-49"}),
+        ({"name": "Tape"}, 60, THIRDS),
+    ],
+)
+async def test_a_switch_says_whether_segments_stay_equal_or_stay_put(
+    hall, answers, length, segments
+):
+    dialog = await (await start(hall, THIRDS)).open(*CHIP)
+    assert (await dialog.submit(**answers)).step == "chips"
+    assert await layout(hall) == (length, segments)
+
+
+@pytest.mark.parametrize("bridge_process", ["current", RELEASES[-1]], indirect=True)
+async def test_a_strip_that_loses_a_chip_cuts_its_segment(hall):
+    chip = {"type": "pca9685", "i2c": "/dev/i2c-1"}
+    chips = [{"id": f"c{n}", **chip, "address": 0x40 + n} for n in range(2)]
+    lights = "[{id: bar, pixels: [c0, c1]}, {id: mid, segment: {of: bar, pixels: 10-20}}]"
+    await hall.start(f"{EMPTY_CONFIG}chips: {chips}\nlights: {lights}")
+    await (await OptionsDialog(hall).open(*LIGHT)).submit(chips=["c0"])
+    assert await layout(hall) == (16, {"mid": "10-15"})
+
+
+async def test_a_split_keeps_only_as_many_segments_as_there_are_pixels(hall):
+    dialog = await (await start(hall, THIRDS)).open(*CHIP)
+    await (await dialog.submit(pixels=2)).choose("save_edit")
+    assert await layout(hall) == (2, {"a": "0", "b": "1"})
+
+
+@pytest.mark.parametrize(("form", "field"), [(CHIP, "pixels"), (LIGHT, "count")])
+async def test_a_segment_beyond_the_new_end_goes_only_after_a_question(hall, form, field):
+    groups = "- {id: all, group: [mid, tip]}\n- {id: tips, group: tip}\n"
+    dialog = await (await start(hall, {"mid": "45-20", "tip": "50-59"}, others=groups)).open(*form)
+    assert "keep_equal" not in dialog.fields
+    await dialog.submit(**{field: 30})
+    assert r"removes **tip\, tips** from the board" in dialog.text
+    assert hall.received("config_set") == []
+    await dialog.choose("save_edit")
+    assert await layout(hall) == (30, {"mid": "29-20"})
+    assert (await hall.config())["lights"]["all"] == {"group": ["mid"]}
+
+
+@pytest.mark.parametrize(("length", "pixels"), [(50, "40-49"), (70, "60-69")])
+async def test_a_segment_of_a_backwards_strip_stays_on_its_leds(hall, length, pixels):
+    dialog = await (await start(hall, {"near": "50-59"}, "tape.59-0")).open(*CHIP)
+    await dialog.submit(pixels=length)
+    assert await layout(hall) == (length, {"near": pixels})
+    assert f"[tape.{length - 1}-0]" in hall.file.read_text()
+
+
+async def test_lights_that_share_a_strip_lose_the_pixels_that_are_gone(hall):
+    others = "- {id: spot, rgb: tape.45}\n- {id: rest, pixels: tape.50-59}\n"
+    streams = "realtime: {ddp: [bar, rest]}"
+    dialog = await (await start(hall, {"end": "20-39"}, "tape.0-39", others + streams)).open(*CHIP)
+    await dialog.submit(pixels=30)
+    assert r"removes **spot\, rest** from the board" in dialog.text
+    await dialog.choose("save_edit")
+    assert await layout(hall) == (30, {"end": "20-29"})
+    config = await hall.config()
+    assert (list(config["lights"]), config["realtime"]["ddp"]["lights"]) == (
+        ["bar", "end"],
+        ["bar"],
+    )
+
+
+async def test_one_colour_on_a_whole_strip_keeps_naming_only_the_chip(hall):
+    chips = "chips: [{id: tape, type: ws2812, spi: /dev/spidev0.0, pixels: 60}]\n"
+    await hall.start(EMPTY_CONFIG + chips + "lights: [{id: bar, rgb: tape}]")
+    await (await OptionsDialog(hall).open(*CHIP)).submit(pixels=30)
+    assert hall.received("config_set") == [{"chips": {"tape": {"pixels": 30}}}]
+    assert len((await hall.config())["outputs"]) == 90
