@@ -78,7 +78,7 @@ async def test_blinking_saves_nothing_and_keeps_the_answers(hall, dialog):
         ([R, G, B], {"red": [G]}, [G, R, B]),
         ([R, G, B], {"red": [W], "green": [W]}, [W, G, B]),
         ([R, [G, W], B], {"red": [R, W]}, [[R, W], G, B]),
-        ([R, G, B], {"red": [R, B]}, [[R, B], G, "strip.r3"]),
+        ([R, G, B], {"red": [R, B]}, [[R, B], G, W]),
     ],
     ids=["swapped", "picked twice", "moved", "replaced"],
 )
@@ -121,7 +121,7 @@ async def test_lists_of_pixels_are_proposed_as_whole_pixels_that_keep_their_plac
     assert "your lists differ in length" in dialog.text
     await dialog.choose("change_edit")
     await (await dialog.submit(pixels_blue=[R, Y])).choose("save_edit")
-    assert (await hall.config())["lights"]["new"]["pixels"] == [[R, G, "strip.r3"], [W, X, Y]]
+    assert (await hall.config())["lights"]["new"]["pixels"] == [[R, G, B], [W, X, Y]]
 
 
 async def test_a_name_can_be_neither_cleared_nor_used_twice(hall, dialog):

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
+from .board_config import chip_of
 from .controls import Widget
 from .pixels import as_list
 
@@ -69,10 +70,12 @@ def _spare_choices(
 ) -> Iterator[str]:
     """The input's earlier choices, then those that others have given up, and then the free ones.
 
-    So two colours change places if the user picks the output of one for the other. An input that
-    may stay empty gets nothing that the user has not chosen for it.
+    So two colours change places if the user picks the output of one for the other. Free outputs
+    of the light's own chips come first. An input that may stay empty gets nothing new.
     """
     candidates = _initial(widget)
     if widget.required:
-        candidates = [*candidates, *chain(*map(_initial, widgets)), *option_labels(widget)]
+        chips = set(map(chip_of, owners))
+        options = sorted(option_labels(widget), key=lambda output: chip_of(output) not in chips)
+        candidates = [*candidates, *chain(*map(_initial, widgets)), *options]
     return (choice for choice in candidates if choice not in owners)
