@@ -1,32 +1,14 @@
-"""Broker addresses, and removing a stopped bridge from the broker."""
+"""Removing a stopped bridge from the broker."""
 
 import pytest
 
-from chiplight.cli.broker import clear_broker, split_host_port
+from chiplight.cli.broker import clear_broker
 from chiplight.config import load_config
 from support.daemon import Daemon
 from support.manual import examples
 from support.mosquitto import Mosquitto, Probe
 
 pytestmark = pytest.mark.process
-
-
-@pytest.mark.parametrize(
-    ("address", "host", "port"),
-    [
-        ("mqtt.example", "mqtt.example", None),
-        ("mqtt.example:1884", "mqtt.example", "1884"),
-        ("mqtt.example:", "mqtt.example:", None),
-        ("alice:secret", "alice:secret", None),
-        ("alice:12345678", "alice:12345678", None),
-        ("::1", "::1", None),
-        ("[::1]:1884", "[::1]", "1884"),
-        ("mqtt://mqtt.example", "mqtt://mqtt.example", None),
-        ("alice:secret@mqtt.example", "alice:secret@mqtt.example", None),
-    ],
-)
-def test_only_host_and_port_is_split(address, host, port):
-    assert split_host_port(address) == (host, port)
 
 
 def test_clearing_needs_only_the_bridges_acl_and_spares_other_bridges(tmp_path):

@@ -39,7 +39,12 @@ def test_a_tag_in_quotes_stays_text_and_gets_a_note(load, tmp_path):
 
 @pytest.mark.parametrize(
     ("host", "meant"),
-    [("mqtt.lan:1884", ("mqtt.lan", 1884)), ("::1", ("::1", 1883)), ("1::2", ("1::2", 1883))],
+    [
+        ("mqtt.lan:1884", ("mqtt.lan", 1884)),
+        ("::1", ("::1", 1883)),
+        ("[::1]:1884", ("::1", 1884)),
+        ("1::2", ("1::2", 1883)),
+    ],
 )
 def test_the_brokers_host_may_have_its_port(load, host, meant):
     broker = load(f"mqtt: {{host: '{host}'}}").mqtt

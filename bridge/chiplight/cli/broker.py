@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -19,8 +18,6 @@ from chiplight.mqtt.transport.errors import LinkError, explain_error
 PASSWORD_VARIABLE = "CHIPLIGHT_PASSWORD"
 """The environment variable from which `init` and `demo` take the broker's password."""
 
-_HOST_AND_PORT = re.compile(r"(\[.*\]|[^:]*):([0-9]{1,5})")
-
 
 class BrokerError(CommandError):
     """The login at the broker failed, or the connection was lost."""
@@ -28,17 +25,6 @@ class BrokerError(CommandError):
     def __init__(self, broker: BrokerConfig, error: OSError) -> None:
         address = f"{broker.host}:{broker.port}"
         super().__init__(f"No link to the broker at {address}: {explain_error(error)}")
-
-
-def split_host_port(address: str) -> tuple[str, str | None]:
-    """Split HOST:PORT, without validating either part. The port is None if there is none.
-
-    Only a short number counts as a port. Anything else may be the password of `user:password`, so
-    it stays in the host, which no error quotes. An IPv6 address needs brackets to have a port.
-    """
-    address = address.strip()
-    match = _HOST_AND_PORT.fullmatch(address)
-    return (match[1], match[2]) if match else (address, None)
 
 
 def unique_client_id() -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import voluptuous as vol
 
 from chiplight import fields
-from chiplight.config.schema.values import credential, host, path
+from chiplight.config.schema.values import credential, host, path, split_host_port
 from chiplight.fields import optional
 
 DEFAULT_BIRTH_TOPIC = "homeassistant/status"
@@ -251,8 +251,8 @@ _MQTT_KEYS = fields.Section(
 def _with_port_from_host(mqtt: object) -> object:
     """`host: NAME:PORT` gives both. A secret is not split, since its parts would not be hidden."""
     if isinstance(mqtt, Mapping) and "port" not in mqtt and type(mqtt.get("host")) is str:
-        name, _, port = mqtt["host"].strip().partition(":")
-        if port.isdigit():
+        name, port = split_host_port(mqtt["host"])
+        if port:
             return {**mqtt, "host": name, "port": port}
     return mqtt
 

@@ -9,6 +9,8 @@ import voluptuous as vol
 
 from chiplight import fields
 
+_HOST_AND_PORT = re.compile(r"(\[.*\]|[^:]*):([0-9]{1,5})")
+
 
 def host(value: object) -> str:
     """A host name or an IP address, with no scheme or port."""
@@ -22,6 +24,17 @@ def host(value: object) -> str:
                 "this is not a host; give a name or an address alone, with the port under 'port'"
             ) from None
     return typed
+
+
+def split_host_port(address: str) -> tuple[str, str | None]:
+    """Split HOST:PORT, without validating either part. The port is None if there is none.
+
+    Only a short number counts as a port. Anything else may be the password of `user:password`, so
+    it stays in the host, which no error quotes. An IPv6 address needs brackets to have a port.
+    """
+    address = address.strip()
+    match = _HOST_AND_PORT.fullmatch(address)
+    return (match[1], match[2]) if match else (address, None)
 
 
 def is_loopback(address: str) -> bool:

@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 import voluptuous as vol
 
 from chiplight import fields
-from chiplight.cli.broker import PASSWORD_VARIABLE, split_host_port
+from chiplight.cli.broker import PASSWORD_VARIABLE
 from chiplight.cli.errors import EXIT_INVALID, CommandError
 from chiplight.config import Config, load_config
-from chiplight.config.schema.values import host
+from chiplight.config.schema.values import host, split_host_port
 
 T = TypeVar("T")
 

@@ -12,7 +12,7 @@ import voluptuous as vol
 
 from chiplight import fields
 from chiplight.board.host_devices import has_device
-from chiplight.cli.broker import PASSWORD_VARIABLE, BrokerError, connect_to_broker, split_host_port
+from chiplight.cli.broker import PASSWORD_VARIABLE, BrokerError, connect_to_broker
 from chiplight.cli.commands.init import questions
 from chiplight.cli.commands.init.draft import (
     ConfigDraft,
@@ -33,6 +33,7 @@ from chiplight.cli.schema_file import SCHEMA_FILE, write_schema
 from chiplight.config import Config, ConfigError, load_config
 from chiplight.config.errors import format_path
 from chiplight.config.schema.bridge import default_node
+from chiplight.config.schema.values import split_host_port
 from chiplight.config.secrets import SECRETS_FILE
 
 _NOTHING_WRITTEN = "Nothing was written."

@@ -15,7 +15,6 @@ from chiplight.buses.linux.pwm import how_to_enable_pwm
 from chiplight.buses.linux.reserved import reserved_for
 from chiplight.chips.contract import LedCapabilities
 from chiplight.chips.registry import FAMILIES
-from chiplight.cli.broker import split_host_port
 from chiplight.cli.commands.init.draft import (
     BUS_KEYS,
     PWM_KEY,
@@ -32,6 +31,7 @@ from chiplight.cli.commands.init.draft import (
 from chiplight.cli.prompts import YES_OR_NO, NoAnswerError, ask_until_valid, say
 from chiplight.config.schema import values
 from chiplight.config.schema.chips import CHIP_KEYS
+from chiplight.config.schema.values import split_host_port
 from chiplight.lights.spec import RGB
 
 _NONE = "none"
