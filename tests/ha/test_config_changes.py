@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 
 import pytest
 
@@ -133,7 +134,8 @@ def test_a_display_loses_its_icons_and_a_new_name_is_not_a_template(hass, daemon
 
     daemon.board.inject("kept", "open", "d0")
     hass.call("light", "turn_on", entity_id="light.hall_plain")
-    hass.wait_state("binary_sensor.hall_problem", faults=[f"{AWKWARD_NAME} (kept.d0): dead LED"])
+    message = f"{AWKWARD_NAME} (Hall {AWKWARD_NAME}: D0): dead LED"
+    hass.wait_state("binary_sensor.hall_problem", faults=[message])
     hass.wait_state("event.hall_event", light_name=AWKWARD_NAME)
 
 
@@ -143,6 +145,17 @@ def test_what_comes_back_to_the_config_is_discovered_again(hass, daemon):
     hass.wait_state("light.hall_lost", "off", friendly_name="Hall lost")
     assert device_entries(hass)["chiplight_hall_CHIP_lost"]["name"] == "Hall lost"
     assert logged_problems(hass) == []
+
+
+def test_a_lit_light_keeps_its_colour_when_its_description_changes(hass, daemon):
+    look = {"brightness": 100, "rgb_color": [0, 0, 255]}
+    hass.call("light", "turn_on", entity_id="light.hall_shape", **look)
+    hass.wait_state("light.hall_shape", "on", **look)
+    daemon.configure(config(shape="rgb: rgb.led1-led3, name: Reloaded"))
+    daemon.process.send_signal(signal.SIGHUP)
+    hass.wait_state("light.hall_shape", "on", friendly_name="Hall Reloaded", **look)
+    restart_with(daemon, config(shape="rgb: rgb.led1-led3, name: Restarted"))
+    hass.wait_state("light.hall_shape", "on", friendly_name="Hall Restarted", **look)
 
 
 @pytest.mark.parametrize(

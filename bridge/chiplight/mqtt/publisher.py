@@ -25,6 +25,10 @@ Until it has done so, it rejects the same entities on another topic as duplicate
 _REPEAT_PAUSES_S = (2, 8, 20)
 # After those repeats, only the health, announcement and availability are repeated, this often.
 _HEARTBEAT_S = 60
+# When a light's description changes, Home Assistant forgets its colour mode, and with that its
+# colour and brightness. It does so in a task of its own, which may run after a state that was sent
+# at once. So the states of the lights that are on are repeated after each of these pauses.
+_COLOUR_REPEAT_PAUSES_S = (0.5, 2, 8)
 
 _States = Iterator[tuple[str, str]]
 """Pairs of topic and payload."""
@@ -57,6 +61,8 @@ class Publisher:
         self._migrating = False
         self._repeat_timer = Timer(bridge.clock, self._repeat_states)
         self._repeat_pauses: list[int] = []
+        self._colour_timer = Timer(bridge.clock, self._repeat_colours)
+        self._colour_pauses: list[float] = []
         self._confirmed_patterns: set[str] = set()
         self._refused_patterns: dict[str, str] = {}
         """The broker's reason for each ACL pattern under which it has refused a message."""
@@ -66,6 +72,7 @@ class Publisher:
     def stop(self) -> None:
         self._migration_timer.cancel()
         self._repeat_timer.cancel()
+        self._colour_timer.cancel()
 
     def send(self, topic: str, payload: str, retain: bool = True, confirm: bool = False) -> str:
         """Returns "", or an explanation if the message breaks a limit and cannot be sent."""
@@ -165,6 +172,10 @@ class Publisher:
             is_already_retained = retain and payload and not self._is_new(topic, payload)
             if not is_already_retained:
                 self.send(topic, payload, retain, confirm=topic in parts and retain)
+                self._colour_pauses = list(_COLOUR_REPEAT_PAUSES_S)
+        if self._colour_pauses:
+            self._colour_timer.cancel()
+            self._colour_timer.set_in(self._colour_pauses[0])
         self._send_states(state for state in states.items() if self._is_new(*state))
         self._send_inventory()
         self._send_announcement_and_availability()
@@ -202,6 +213,17 @@ class Publisher:
     def _send_announcement_and_availability(self) -> None:
         topics, announcement = self._topics, compact_json(self._announcement())
         self._send_states([(topics.announce, announcement), (topics.availability, "online")])
+
+    def _repeat_colours(self) -> None:
+        del self._colour_pauses[0]
+        if not self._link.ready:
+            return
+        bridge = self._bridge
+        for light_id in filter(bridge.lights.is_on, bridge.config.lights):
+            if len(bridge.lights.features(light_id).color_modes) > 1:
+                self.publish_change(ChangeKind.LIGHT, light_id)
+        if self._colour_pauses:
+            self._colour_timer.set_in(self._colour_pauses[0])
 
     def _repeat_states(self) -> None:
         if not self._link.ready:
