@@ -111,6 +111,14 @@ def test_new_pages_show_after_an_edit_and_after_a_restart(make_display):
     assert old.state()["mode"] == "text"
 
 
+def test_the_clock_comes_back_when_the_reading_that_replaced_it_is_removed(make_display):
+    clock, sensor = make_display(mode="clock"), make_display(mode="clock", reading="t")
+    sensor.take_over(clock, 0)
+    assert sensor.state()["mode"] == "text"
+    clock.take_over(sensor, 0)
+    assert clock.state()["mode"] == "clock"
+
+
 def test_a_new_reading_shows_in_place_of_the_clock_and_of_a_saved_text(make_display):
     old = make_display(text="1", mode="clock")
     edited, restarted = make_display(reading="t"), make_display(reading="t")

@@ -251,6 +251,9 @@ class Display:
             saved |= {"mode": "text", "page": AUTO_PAGE}
         elif len(self.spec.pages) > len(old.spec.pages):
             saved |= {"mode": "pages", "page": AUTO_PAGE}
+        elif old._text_is_reading and old._mode == "text" and not source:
+            # The text went with its source, so the display starts again as its config says.
+            del saved["mode"]
         self.restore(saved, now)
         for kept in old.readings.keys() & set(self.spec.sources):
             self.readings[kept] = old.readings[kept]
