@@ -148,6 +148,12 @@ def test_no_payload_leaves_the_old_number_standing(make_display, value, pattern,
     assert "777" not in display.state()["text"]
 
 
+def test_json_without_a_key_is_told_to_get_one(make_display):
+    display = make_display(follow={"topic": "sensor", "format": "{:.1f}°C"})
+    with pytest.raises(vol.Invalid, match="the payload is JSON; give 'key'"):
+        receive(display, b'{"temperature": 21.46}')
+
+
 def test_a_scene_that_sends_an_old_reading_back_brings_the_current_one(make_display):
     display = make_display(follow="sensor")
     states = [display.state()["text"]]

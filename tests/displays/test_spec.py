@@ -78,6 +78,7 @@ def test_specs_compare_by_meaning(make_display):
         ({"clock_format": "%H%"}, ("clock_format",), "not a time code"),
         ({"clock_format": "HH:mm"}, ("clock_format",), "%H:%M"),
         ({"timezone": "Europe/Atlantis"}, ("timezone",), "Europe/Berlin"),
+        ({"timezone": "new york"}, ("timezone",), "use America/New_York"),
         ({"timezone": "Europe"}, ("timezone",), "Europe/Berlin"),
         ({"timezone": "../Berlin"}, ("timezone",), "Europe/Berlin"),
         ({"follow": "sensors/#"}, ("follow",), "without + or #"),

@@ -225,12 +225,23 @@ def check_displays(
                     f"use SEG {segs[0]} to {segs[-1]} and COM {coms[0]} to {coms[-1]}"
                 )
             elif first := users.get((chip.id, seg, com)):
-                error = f"s{seg}c{com} is used twice, first by display {first!r}; use a free one"
+                error = _overlap_error(chip, (seg, com), first, path)
             else:
                 users[chip.id, seg, com] = display.id
                 continue
             errors.setdefault((*display_path, *path), error)
         yield from errors.items()
+
+
+def _overlap_error(chip: Chip, crossing: tuple[int, int], first_id: str, path: KeyPath) -> str:
+    """On a row of modules each digit has a COM, so a preset's user thinks in digits."""
+    seg, com = crossing
+    if part_of(chip).spans and path == ("glass",):
+        return (
+            f"digit {com} of the chain, counted from 0, is used twice, first by display "
+            f"{first_id!r}; give the earlier display fewer digits, or start the later one after it"
+        )
+    return f"s{seg}c{com} is used twice, first by display {first_id!r}; use a free one"
 
 
 def _short_chain_error(display: DisplaySpec, chip: Chip, span_key: str, digits: int) -> str:

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
+from functools import cache
 from typing import Any, ClassVar
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import voluptuous as vol
 
@@ -70,6 +71,8 @@ class ValueFormat:
     def _read_number(self, value: str) -> Decimal:
         if _HEX_OR_BINARY.fullmatch(value):
             return Decimal(int(value, 0))
+        if value.startswith(("{", "[")):
+            raise vol.Invalid("the payload is JSON; give 'key' the name of the value to show")
         if not (quantity := parse_quantity(value)):
             raise vol.Invalid(
                 f"{fields.quoted(value)} is not a number with one plain meaning; "
@@ -276,7 +279,23 @@ def parse_time_zone(value: object) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
+        remedy = _time_zone_remedy(name)
         raise vol.Invalid(
-            f"{fields.quoted(name)} is not a time zone of this host; use a name like "
-            "Europe/Berlin, and check that the tzdata package is installed"
+            f"{fields.quoted(name)} is not a time zone of this host; {remedy}"
         ) from None
+
+
+def _time_zone_remedy(name: str) -> str:
+    if not (zones := _zones_by_city()):
+        return "install the tzdata package"
+    return f"use {zones.get(_city_of(name), 'a name like Europe/Berlin')}"
+
+
+@cache
+def _zones_by_city() -> dict[str, str]:
+    """This is cached, because listing the zones opens hundreds of files."""
+    return {_city_of(zone): zone for zone in sorted(available_timezones(), reverse=True)}
+
+
+def _city_of(zone: str) -> str:
+    return zone.rpartition("/")[2].replace(" ", "_").casefold()

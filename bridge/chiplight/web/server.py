@@ -179,7 +179,8 @@ def _listen(web: WebConfig) -> socket.socket:
     except (OSError, ValueError) as error:
         code = error.errno if isinstance(error, OSError) else None
     if code == errno.EADDRINUSE:
-        raise ListenError("port", f"port {web.port} is taken; stop what uses it, or choose another")
+        remedy = "stop what uses it, which may be a bridge that already runs, or choose another"
+        raise ListenError("port", f"port {web.port} is taken; {remedy}")
     if code == errno.EACCES:
         raise ListenError("port", f"this user may not take port {web.port}; choose one above 1023")
     raise ListenError(

@@ -252,7 +252,7 @@ def test_a_broker_that_is_down_or_refuses_the_login(tmp_path):
         broker.stop()
         down = chiplight("demo", *flags_for(broker))
     assert (refused.returncode, down.returncode) == (1, 1)
-    assert "refuses the login; give --username, with the password in $CHIP" in refused.stderr
+    assert "refuses the login; check --username, and the password in $CHIP" in refused.stderr
     assert f"{broker.port}: Connection refused; check --broker" in down.stderr
 
 

@@ -138,7 +138,7 @@ def own_effect(spec: EffectSpec) -> Effect:
 def _effect_id(value: object) -> str:
     name = fields.identifier(value)
     if name in (*_RESERVED, NO_EFFECT, ONE_OFF_SLOPE):
-        raise vol.Invalid(f"{name!r} is a built-in effect; choose another id")
+        raise vol.Invalid(f"{name!r} is a built-in effect; call yours something else")
     return name
 
 

@@ -54,9 +54,9 @@ BUILT_IN_PALETTES = {
 def _palette_id(value: object) -> str:
     name = fields.identifier(value)
     if name in (*BUILT_IN_PALETTES, NO_PALETTE):
-        raise vol.Invalid(f"{name!r} is a built-in palette; choose another id")
+        raise vol.Invalid(f"{name!r} is a built-in palette; call yours something else")
     if name == "none":
-        raise vol.Invalid("Home Assistant would show 'none' as unknown; choose another id")
+        raise vol.Invalid("Home Assistant would show 'none' as unknown; call it something else")
     return name
 
 

@@ -20,7 +20,8 @@ def check_broker(config: Config) -> None:
         # The error's remedy names config keys, but the demo is set up with flags.
         cause, _, remedy = str(error).partition("; ")
         if "mqtt.username" in remedy:
-            remedy = f"give --username, with the password in ${PASSWORD_VARIABLE}"
+            verb = "check" if config.mqtt.username else "give"
+            remedy = f"{verb} --username, and the password in ${PASSWORD_VARIABLE}"
         else:
             remedy = "check --broker, and that the broker runs and takes MQTT without TLS there"
         raise CommandError(f"{cause}; {remedy}") from None

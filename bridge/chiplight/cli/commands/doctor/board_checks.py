@@ -154,7 +154,7 @@ def _check_chip_without_faults(chip: Chip, online: bool) -> CheckResult:
     subject = f"Chip {chip.id}: the {chip.part}"
     if not chip.can_reply:
         test = "`chiplight selftest`" if chip.leds else "its display's test button"
-        remark = f"cannot answer, so it cannot be checked; try it with {test}"
+        remark = f"cannot answer, so it cannot be checked; light it with {test}, and look"
         return CheckResult(NOTE, f"{subject} {remark}")
     if not online:
         remedy = "restart the running bridge, so that it reads this config"
