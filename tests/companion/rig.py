@@ -202,6 +202,13 @@ class OptionsDialog:
             values |= {} if value is None else {key: value}
         return await self.choose(answers)
 
+    async def submit_and_confirm(self, **changes):
+        """Submit a form that is answered with a question, and return that question's text."""
+        assert (await self.submit(**changes)).step == "confirm_edit"
+        question = self.text.replace("\\", "")
+        assert not (await self.choose("save_edit")).errors
+        return question
+
     @property
     def fields(self):
         """The form's fields, except for the switch that goes back."""

@@ -253,7 +253,8 @@ async def test_a_strip_opens_as_chips_and_a_count(hall, dialog):
     await dialog.open("lights", "add_light", {"kind": "strip_mono"})
     await dialog.submit(chips=["far", "near"], count=24, reverse=True)
     assert dialog.messages == {
-        "count": "These chips have room for 21 such LEDs. Choose fewer LEDs, or more chips."
+        "count": "There is room for 21 such LEDs. "
+        "Choose fewer LEDs, start earlier, or add a chip to the list."
     }
     await dialog.submit(count=13)
     pixels = (await hall.config())["lights"]["strip"]["pixels"]
@@ -310,7 +311,7 @@ async def test_one_display_runs_across_a_row_of_max7219(hall):
     glass = config["displays"]["display"]["glass"]
     assert (glass["preset"], glass["count"]) == ("max7219_module", 16)
     assert [chip.get("position", 0) for chip in config["chips"].values()] == [0, 2]
-    await (await dialog.open("chips", "edit", {"chips": "max7219"})).submit(count=3)
+    await (await dialog.open("chips", "edit", {"chips": "max7219"})).submit_and_confirm(count=3)
     assert (await hall.config())["chips"]["max7219_2"]["position"] == 3
 
 
@@ -329,7 +330,10 @@ async def test_a_row_that_is_too_short_for_its_display_is_told_its_length(hall):
 @pytest.mark.parametrize("bridge_process", ["current", RELEASES[-1]], indirect=True)
 async def test_the_last_display_of_a_row_follows_its_number_of_modules(hall):
     async def resize(**answers):
-        await (await dialog.open("chips", "edit", {"chips": "c0"})).submit(**answers)
+        await dialog.open("chips", "edit", {"chips": "c0"})
+        await (dialog.submit if "resize_display" in answers else dialog.submit_and_confirm)(
+            **answers
+        )
         displays = (await hall.config())["displays"].values()
         return [display["glass"]["count"] for display in displays]
 
@@ -347,6 +351,17 @@ async def test_the_last_display_of_a_row_follows_its_number_of_modules(hall):
     assert "resize_display" not in (await dialog.choose("edit", {"chips": "c0"})).fields
 
 
+async def test_displays_that_overlap_on_a_row_are_told_in_digits(hall):
+    displays = [
+        {"id": name, "chip": "c0", "glass": {"preset": "max7219_module", "start": at}}
+        for name, at in (("left", 0), ("right", 8))
+    ]
+    await hall.start(chips_on(("max7219", "0.0", {"count": 2})) + f"displays: {displays}")
+    dialog = await OptionsDialog(hall).open("displays", "edit", {"displays": "left"})
+    await dialog.submit(glass__count=10)
+    assert "counted from 0, is used twice, first by left; give the" in dialog.messages["base"]
+
+
 async def test_a_shorter_row_cuts_one_display_and_asks_before_it_removes_the_next(hall):
     displays = [
         {"id": name, "chip": "c0", "glass": {"preset": "max7219_module", "start": at, "count": 10}}
@@ -354,8 +369,9 @@ async def test_a_shorter_row_cuts_one_display_and_asks_before_it_removes_the_nex
     ]
     await hall.start(chips_on(("max7219", "0.0", {"count": 3})) + f"displays: {displays}")
     dialog = await OptionsDialog(hall).open("chips", "edit", {"chips": "c0"})
-    assert "removes **right** from the board" in (await dialog.submit(count=1)).text
-    await dialog.choose("save_edit")
+    question = await dialog.submit_and_confirm(count=1)
+    assert "removes **right** from the board" in question
+    assert "**left** gets 8 digits." in question
     (display,) = (await hall.config())["displays"].values()
     assert display["glass"] == {"preset": "max7219_module", "start": 0, "count": 8}
 

@@ -63,6 +63,17 @@ async def test_only_free_outputs_and_possible_kinds_are_offered(hall):
     assert list(dialog.options("group")) == ["one"]
 
 
+async def test_a_lights_own_chip_is_listed_first_and_an_addressable_strip_last(hall):
+    await hall.start(
+        f"{EMPTY_CONFIG}chips: [{{id: tape, type: ws2812, spi: /dev/spidev0.0, pixels: 1}},\n"
+        "  {id: a, type: an30259c, i2c: /dev/i2c-1}, {id: b, type: pca9685, i2c: /dev/i2c-1}]\n"
+        "lights: [{id: one, channels: b.led2}]"
+    )
+    dialog = await OptionsDialog(hall).open("lights", "edit", {"lights": "one"})
+    chips = [output.partition(".")[0] for output in dialog.options("channels")]
+    assert list(dict.fromkeys(chips)) == ["b", "a", "tape"]
+
+
 async def test_blinking_saves_nothing_and_keeps_the_answers(hall, dialog):
     await dialog.open("lights", "add_light", {"kind": "rgb"})
     assert dialog.shown("green") == ["strip.g3"]

@@ -93,7 +93,10 @@ async def test_a_form_can_be_left_for_its_menu_with_nothing_filled_in(hall, dial
         (
             ["lights", "add_light", {"kind": "strip_mono"}],
             {"chips": ["far"], "count": 5000},
-            {"count": "These chips have room for 11 such LEDs. Choose fewer LEDs, or more chips."},
+            {
+                "count": "There is room for 11 such LEDs. "
+                "Choose fewer LEDs, start earlier, or add a chip to the list."
+            },
         ),
         (["lights", "edit", {"lights": "coats"}], {"name": None}, {"name": "Fill in “Name”."}),
     ],
@@ -166,6 +169,25 @@ async def test_chips_are_removed_with_their_lights_and_displays(hall):
     assert (list(config["chips"]), config["displays"]) == (["rgb", "near", "relay", "far"], {})
     assert list(config["lights"]) == ["step", "coats", "all"]
     assert config["lights"]["all"] == {"group": ["step"]}
+
+
+@pytest.mark.parametrize(
+    ("list_name", "ids"), [("lights", ["status", "bar"]), ("chips", ["rgb", "strip"])]
+)
+async def test_a_group_that_loses_all_members_at_once_is_named_first(hall, list_name, ids):
+    await hall.start(FULL_CONFIG + "  - {id: both, name: Both, group: [status, bar]}")
+    dialog = await OptionsDialog(hall).open(list_name, "remove", {list_name: ids})
+    assert "This change removes **Both**" in dialog.text
+    assert hall.received("config_set") == []
+    await dialog.choose("remove_now")
+    assert (await hall.config())["lights"].keys().isdisjoint({"both", "status", "bar"})
+
+
+async def test_the_main_menu_names_an_offline_chip(hall, dialog):
+    assert "offline" not in (await dialog.open()).text
+    await hall.do("inject", "rgb", "absent")
+    await hall.do("run", 10)
+    assert r"These chips are offline\: rgb\." in (await dialog.open()).text
 
 
 async def test_a_chain_closes_up_only_after_a_warning(hall, dialog):

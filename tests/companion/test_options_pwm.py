@@ -71,17 +71,17 @@ async def test_a_light_keeps_its_channel_when_another_is_removed_or_replaced(hal
 
 
 @pytest.mark.parametrize(
-    ("before", "after"),
+    ("before", "after", "said"),
     [
-        ("channels: [pins.out0, pins.out3]", {"channels": ["pins.out2"]}),
-        ("rgb: [[pins.out0, pins.out1], pins.out2, pins.out3]", {"rgb": OUTPUTS}),
-        ("pixels: pins", {"pixels": OUTPUTS}),
+        ("channels: [pins.out0, pins.out3]", {"channels": ["pins.out2"]}, "only 1 of its outputs"),
+        ("rgb: [[pins.out0, pins.out1], pins.out2, pins.out3]", {"rgb": OUTPUTS}, "only 3 of"),
+        ("pixels: pins", {"pixels": OUTPUTS}, "**lamp** gets 3 pixels, instead of 4."),
     ],
 )
-async def test_a_light_with_more_outputs_loses_only_the_removed_channel(hall, before, after):
+async def test_a_light_with_more_outputs_loses_only_the_removed_channel(hall, before, after, said):
     await hall.start(f"{WITH_FOUR}lights: [{{id: lamp, {before}}}]")
     dialog = await OptionsDialog(hall).open("chips", "edit", {"chips": "pins"})
-    assert (await dialog.submit(channels=FOUR[1:])).step == "chips"
+    assert said in await dialog.submit_and_confirm(channels=FOUR[1:])
     assert (await hall.config())["lights"]["lamp"] == after
 
 

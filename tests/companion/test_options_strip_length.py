@@ -30,8 +30,8 @@ async def layout(hall):
 @pytest.mark.parametrize(("form", "field"), [(CHIP, "pixels"), (LIGHT, "count")])
 async def test_a_strip_that_was_entered_too_long_stays_split_equally(hall, form, field):
     dialog = await (await start(hall, THIRDS)).open(*form)
-    await dialog.submit(**{field: 30})
-    assert "segments have been fitted" in dialog.text
+    question = await dialog.submit_and_confirm(**{field: 30})
+    assert "**b** gets the pixels 20\N{EN DASH}11, instead of 40\N{EN DASH}21." in question
     assert await layout(hall) == (30, {"a": "0-9", "b": "19-10", "c": "20-29"})
 
 
@@ -41,14 +41,13 @@ async def test_a_strip_that_was_entered_too_long_stays_split_equally(hall, form,
         ({"pixels": 90}, 90, {"a": "0-29", "b": "59-30", "c": "60-89"}),
         ({"pixels": 90, "keep_equal": False}, 90, THIRDS),
         ({"pixels": 50, "keep_equal": False}, 50, THIRDS | {"c": "40-49"}),
-        ({"name": "Tape"}, 60, THIRDS),
     ],
 )
 async def test_a_switch_says_whether_segments_stay_equal_or_stay_put(
     hall, answers, length, segments
 ):
     dialog = await (await start(hall, THIRDS)).open(*CHIP)
-    assert (await dialog.submit(**answers)).step == "chips"
+    await dialog.submit_and_confirm(**answers)
     assert await layout(hall) == (length, segments)
 
 
@@ -58,13 +57,13 @@ async def test_a_strip_that_loses_a_chip_cuts_its_segment(hall):
     chips = [{"id": f"c{n}", **chip, "address": 0x40 + n} for n in range(2)]
     lights = "[{id: bar, pixels: [c0, c1]}, {id: mid, segment: {of: bar, pixels: 10-20}}]"
     await hall.start(f"{EMPTY_CONFIG}chips: {chips}\nlights: {lights}")
-    await (await OptionsDialog(hall).open(*LIGHT)).submit(chips=["c0"])
+    await (await OptionsDialog(hall).open(*LIGHT)).submit_and_confirm(chips=["c0"])
     assert await layout(hall) == (16, {"mid": "10-15"})
 
 
 async def test_a_split_keeps_only_as_many_segments_as_there_are_pixels(hall):
     dialog = await (await start(hall, THIRDS)).open(*CHIP)
-    await (await dialog.submit(pixels=2)).choose("save_edit")
+    await dialog.submit_and_confirm(pixels=2)
     assert await layout(hall) == (2, {"a": "0", "b": "1"})
 
 
@@ -84,7 +83,7 @@ async def test_a_segment_beyond_the_new_end_goes_only_after_a_question(hall, for
 @pytest.mark.parametrize(("length", "pixels"), [(50, "40-49"), (70, "60-69")])
 async def test_a_segment_of_a_backwards_strip_stays_on_its_leds(hall, length, pixels):
     dialog = await (await start(hall, {"near": "50-59"}, "tape.59-0")).open(*CHIP)
-    await dialog.submit(pixels=length)
+    await dialog.submit_and_confirm(pixels=length)
     assert await layout(hall) == (length, {"near": pixels})
     assert f"[tape.{length - 1}-0]" in hall.file.read_text()
 
@@ -102,6 +101,53 @@ async def test_lights_that_share_a_strip_lose_the_pixels_that_are_gone(hall):
         ["bar", "end"],
         ["bar"],
     )
+
+
+@pytest.mark.parametrize(("form", "change"), [(CHIP, {"name": "Tape"}), (LIGHT, {"reverse": True})])
+async def test_an_edit_that_keeps_the_length_leaves_the_segments_alone(hall, form, change):
+    dialog = await (await start(hall, THIRDS)).open(*form)
+    assert (await dialog.submit(**change)).step == form[0]
+    assert await layout(hall) == (60, THIRDS)
+
+
+async def two_lights(hall):
+    others = "- {id: rest, pixels: tape.40-59}\n- {id: tip, segment: {of: rest, pixels: 15-19}}\n"
+    return await start(hall, {}, "tape.0-39", others + "realtime: {ddp: bar}")
+
+
+async def test_a_longer_light_moves_its_border_with_the_next_one(hall):
+    dialog = await (await two_lights(hall)).open(*LIGHT)
+    assert "**rest** gets 15 pixels, instead of 20." in await dialog.submit_and_confirm(count=45)
+    assert hall.received("config_set")[0]["lights"] == {
+        "bar": {"pixels": ["tape.0-44"]},
+        "rest": {"pixels": ["tape.45-59"]},
+        "tip": {"segment": {"of": "rest", "pixels": "10-14"}},
+    }
+    assert "- **rest**: pixels 46 to 60 of tape" in dialog.text
+    assert "your sender needs a new number of pixels" in dialog.text
+
+
+async def test_the_second_light_keeps_its_simple_form_after_a_gap_and_can_start_earlier(hall):
+    dialog = await (await two_lights(hall)).open(*LIGHT)
+    await (await dialog.submit(count=30)).choose("edit", {"lights": "rest"})
+    assert (dialog.shown("start"), dialog.shown("count")) == (41, None)
+    question = await dialog.submit_and_confirm(start=26)
+    assert "**bar** gets 25 pixels, instead of 30." in question
+    assert await layout(hall) == (25, {"tip": "30-34"})
+    assert "pixels: [tape.25-59]" in hall.file.read_text()
+
+
+async def test_the_light_at_the_end_gets_the_pixels_of_a_longer_strip(hall):
+    dialog = await (await two_lights(hall)).open(*CHIP)
+    question = await dialog.submit_and_confirm(pixels=70)
+    assert question.endswith("too:\n\n- **rest** gets 30 pixels, instead of 20.")
+    assert "pixels: [tape.40-69]" in hall.file.read_text()
+    assert "sender" not in dialog.text
+
+
+async def test_a_start_beyond_the_strip_is_told(hall):
+    dialog = await (await two_lights(hall)).open(*LIGHT)
+    assert (await dialog.submit(start=61)).errors == {"start": "too_few_outputs"}
 
 
 async def test_one_colour_on_a_whole_strip_keeps_naming_only_the_chip(hall):

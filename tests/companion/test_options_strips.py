@@ -16,6 +16,7 @@ WITH_STRIPS = BOARD + "lights: [{id: bar, name: Bar, pixels: a}, {id: dots, pixe
         ("rgb", {"chips": ["a"], "reverse": True}, ["a.7-0"], ["a.r7", "a.g7", "a.b7"]),
         ("mono", {"chips": ["b"], "count": 6, "reverse": True}, ["b.d5-d0"], "b.d5"),
         ("mono", {"chips": ["b", "a"], "count": 14}, ["b", "a.r0", "a.g0"], "b.d0"),
+        ("rgb", {"chips": ["a"], "start": 3, "count": 2}, ["a.2-3"], ["a.r2", "a.g2", "a.b2"]),
     ],
 )
 async def test_a_strip_is_saved_as_chip_ids_and_ranges(hall, kind, answers, written, first):
@@ -25,6 +26,13 @@ async def test_a_strip_is_saved_as_chip_ids_and_ranges(hall, kind, answers, writ
     await dialog.submit(**answers)
     assert hall.received("config_set")[0]["lights"]["strip"]["pixels"] == written
     assert (await hall.config())["lights"]["strip"]["pixels"][0] == first
+
+
+async def test_a_strip_skips_the_output_of_another_light_and_is_still_saved_as_ranges(hall):
+    await hall.start(BOARD + "lights: [{id: lamp, channels: b.d4}]")
+    dialog = await OptionsDialog(hall).open("lights", "add_light", {"kind": "strip_mono"})
+    await dialog.submit(chips=["b"])
+    assert hall.received("config_set")[0]["lights"]["strip"]["pixels"] == ["b.d0-d3", "b.d5-d11"]
 
 
 async def test_a_segment_counts_from_one_and_holds_its_strip(hall):
@@ -102,7 +110,7 @@ async def test_a_strip_is_listed_once_and_its_pixels_count_from_one(hall):
     await dialog.choose("add_light", {"kind": "channels"})
     assert dialog.options("channels")["ring.g0"] == "ring: pixel 1, green"
     await dialog.open("find")
-    labels = {"tape": "Tape: the pixel below (bar)", "ring": "ring: the pixel below"}
+    labels = {"tape": "Tape: enter its pixel below (bar)", "ring": "ring: enter its pixel below"}
     assert dialog.options("output") == labels
     await dialog.submit(pixel=60)
     assert "has 4 pixels" in (await dialog.submit(output="ring")).messages["pixel"]
@@ -231,7 +239,7 @@ async def test_an_addressable_strip_needs_only_its_length(hall, chip_type, order
     await dialog.submit()
     assert hall.received("config_set")[-1]["lights"]["strip"]["pixels"] == [chip_type]
     await dialog.open("chips", "edit", {"chips": chip_type})
-    await dialog.submit(pixels=90)
+    await dialog.submit_and_confirm(pixels=90)
     await dialog.open("lights", "edit", {"lights": "strip"})
     await dialog.submit(reverse=True)
     assert hall.received("config_set")[-1]["lights"]["strip"]["pixels"] == [f"{chip_type}.89-0"]

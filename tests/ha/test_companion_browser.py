@@ -158,9 +158,10 @@ def shorten_the_strip(daemon, user):
     user.switch("Keep the segments equal")
     user.press("Save")
     user.sees("This change removes Segment 3")
+    user.sees("gets 30 pixels, instead of 60")
     user.save_screenshot("confirm")
     user.choose("Save")
-    user.sees("segments have been fitted")
+    user.sees("A chip drives LEDs or a display")
     lights = daemon.request("config_get")["data"]["lights"].values()
     assert [each["segment"]["pixels"] for each in lights if "segment" in each] == ["0-19", "20-29"]
 

@@ -66,6 +66,12 @@ def chip_of(output: str) -> str:
     return output.partition(".")[0]
 
 
+def ends_of_range(pixels: object) -> tuple[int, int]:
+    """The first and last pixel of a range such as `0-9`, counted from 1. A secret gives pixel 1."""
+    ends = [int(end) + 1 for end in re.findall(r"\d+", str(pixels))] or [1]
+    return ends[0], ends[-1]
+
+
 @dataclass(frozen=True)
 class ChipType:
     """A chip type's config keys, and its rules for sharing a bus.
@@ -310,10 +316,7 @@ class BoardConfig:
         return [key for key, light in lights if light.get("segment", {}).get("of") == strip_id]
 
     def segment_ends(self, segment_id: str) -> tuple[int, int]:
-        """A segment's first and last pixel, counted from 1. A secret counts as pixel 1."""
-        pixels = self.entries[LIGHTS][segment_id]["segment"].get("pixels")
-        ends = [int(end) + 1 for end in re.findall(r"\d+", str(pixels))] or [1]
-        return ends[0], ends[-1]
+        return ends_of_range(self.entries[LIGHTS][segment_id]["segment"].get("pixels"))
 
     def groups_with(self, light_id: str | None) -> list[str]:
         lights = self.entries[LIGHTS].items()
@@ -385,6 +388,16 @@ class BoardConfig:
             details.append(entity_name)
         return details
 
+    def _part_of_strip(self, light_id: str) -> tuple[int, int] | None:
+        """The first and last pixel, counted from 1, of a light on part of an addressable strip."""
+        chip_id, *others = self.chips_of(light_id)
+        if others or not self.type_of_chip(chip_id).strip:
+            return None
+        pixels = self.chip_pixels[chip_id]
+        own = [n for n, pixel in enumerate(pixels, 1) if self.outputs[pixel[0]] == light_id]
+        is_row = len(own) == self.pixel_count(light_id) and own[-1] - own[0] + 1 == len(own)
+        return (own[0], own[-1]) if is_row and len(own) < len(pixels) else None
+
     def _light_details(self, light_id: str, light: Json) -> list[str]:
         if "group" in light:
             return [self.title(LIGHTS, key) for key in light["group"] if isinstance(key, str)]
@@ -395,5 +408,7 @@ class BoardConfig:
         if "pixels" in light and not contains_secret(light["pixels"]):
             count = self.pixel_count(light_id)
             first_chip, *others = (self._chip_labels[key] for key in self.chips_of(light_id))
+            if ends := self._part_of_strip(light_id):
+                return [f"pixels {ends[0]} to {ends[1]} of {first_chip}"]
             return [f"{count} {'pixel' if count == 1 else 'pixels'} on {first_chip}", *others]
         return list(map(self.output_label, self.outputs_of(light_id)[: _MAX_DETAILS + 1]))

@@ -21,7 +21,7 @@ from .bus_slots import (
     renumbered_chains,
 )
 from .chip_pins import finish_pins, free_pins, pin_fields, pin_options, pins_of
-from .chip_resizing import LENGTH_KEY, RESIZE_DISPLAY, display_at_end, with_dependants
+from .chip_resizing import RESIZE_DISPLAY, display_at_end, with_dependants
 from .controls import (
     Control,
     InputError,
@@ -31,6 +31,7 @@ from .controls import (
     select_selector,
 )
 from .layout import ADVANCED, TOP, FormLayout
+from .pixels import LENGTH_KEY
 from .segments import KEEP_EQUAL, whole_split
 
 _LIMIT_KEY = "max_current_ma"
@@ -101,7 +102,7 @@ def chip_layout(board: BoardConfig, chip_id: str) -> FormLayout:
     layout.finish_entry = lambda edited, user_input: finish_pins(board, chip, edited)
     layout.finish_patch = partial(_with_patches_for_other_chips, chip_id)
     layout.finish_request = lambda board, request, user_input: _without_readback_clashes(
-        layout, board, with_dependants(layout, board, request, user_input), user_input
+        layout, board, with_dependants(chip_id, board, request, user_input), user_input
     )
     return layout
 

@@ -17,8 +17,8 @@ from .board_config import STREAMS, BoardConfig, contains_secret
 from .conflicts import chosen_twice, option_labels, without_conflicts
 from .controls import Control, InputError, NumberBox, Widget
 from .layout import EXPANDED_SECTIONS, TOP, FormLayout
-from .pixels import as_list
-from .removal import removed_titles
+from .pixels import as_list, with_compact_pixels
+from .side_effects import changes_a_stream, side_effects
 from .wording import Wording
 
 BACK = "back"
@@ -26,7 +26,6 @@ BACK = "back"
 BACK_SWITCH = {vol.Optional(BACK): selector.BooleanSelector()}
 
 _EMPTY_VALUES: tuple[Any, ...] = (None, "", [], {})
-_MAX_REMOVED_NAMES = 20
 
 
 @dataclass(frozen=True)
@@ -81,10 +80,11 @@ class EntryForm:
         patch = self._patch(board, user_input)
         request = self.layout.finish_request(board, {self.patched_list: patch}, user_input)
         _check_names(board, self.patched_list, request[self.patched_list])
-        if titles := removed_titles(board, request).values():
-            names = escape_markdown(", ".join(shorten(titles, _MAX_REMOVED_NAMES)))
-            paragraphs.append(self._wording.common("also_removed", names=names))
-        return Edit(patch, request, "\n\n".join(paragraphs))
+        own = {(self.patched_list, entry_id) for entry_id in patch or ()}
+        paragraphs += side_effects(board, self._wording, request, own)
+        if changes_a_stream(board, request):
+            self.layout.notes.append("stream_changed")
+        return Edit(patch, with_compact_pixels(board, request), "\n\n".join(paragraphs))
 
     def _patch(self, board: BoardConfig, user_input: Json) -> Json | None:
         """A merge patch for the list, with only the user's changes."""

@@ -1,6 +1,7 @@
 """The controls that choose a light's outputs, a group's members or a segment's pixels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -43,15 +44,24 @@ def simple_strip_control(
     """Edits a strip as chips, a count, a direction and, if there is a choice, a type of pixel."""
 
     def decode(
-        chips: list[str], count: float | None, reverse: bool, pixel_type: str = selection.pixel_type
+        chips: list[str],
+        start: float | None,
+        count: float | None,
+        reverse: bool,
+        pixel_type: str = selection.pixel_type,
     ) -> list[Any]:
+        if chips[0] != selection.chips[0] and start == selection.start:
+            start = None
+        chosen = PixelSelection(chips, pixel_type, _whole(count), reverse, _whole(start))
         if count and count == selection.count:
-            # The user has left the count alone, so a strip that loses a chip gets shorter.
-            count = min(count, len(PixelSelection(chips, pixel_type).pixels(board, light_id)))
-        chosen = PixelSelection(chips, pixel_type, int(count) if count else None, reverse)
-        return without_single_lists(chosen.pixels(board, light_id))
+            # The user has left the count alone, so a strip that has less room gets shorter.
+            usual, further = chosen.candidates(board, light_id)
+            room = len(usual + further if chips == selection.chips else usual)
+            chosen = replace(chosen, count=min(int(count), room))
+        return without_single_lists(chosen.pixels(board, light_id, may_take=True))
 
     widgets = chips_and_count_widgets(board, chip_ids, selection)
+    widgets.insert(1, Widget("start", positive_int_selector(), selection.start))
     widgets.append(Widget("reverse", selector.BooleanSelector(), selection.reverse))
     if len(pixel_types) > 1:
         picker = select_selector(pixel_types, translation_key="pixel")
@@ -149,6 +159,10 @@ def split_widgets(board: BoardConfig, strip_ids: Sequence[str]) -> list[Widget]:
         Widget("strip", strips, suggested, required=True),
         Widget("parts", positive_int_selector(most, 2), parts, required=True),
     ]
+
+
+def _whole(number: float | None) -> int | None:
+    return None if number is None else int(number)
 
 
 def _index_in_path(depth: int, path: Sequence[str | int]) -> int:

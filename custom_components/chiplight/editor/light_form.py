@@ -21,15 +21,16 @@ from .light_controls import (
 )
 from .pixels import (
     PIXEL_COLOURS,
+    Pixel,
     PixelSelection,
     chips_with_room,
-    compact_pixels,
     find_selection,
     next_free_outputs,
     plain_pixels,
     usual_pixel_type,
 )
 from .removal import removal_request, with_light_changes
+from .rewiring import without_outputs
 from .segments import KEEP_EQUAL, earlier_split, equal_segments, fitted_segments, whole_split
 
 STRIP, EACH_RGB, EACH_OUTPUT, SPLIT = "strip", "each_rgb", "each_output", "split"
@@ -124,7 +125,7 @@ def light_layout(
     layout.add_fields(board, fields, _SECTIONS, skipped_keys)
     _add_output_controls(layout, board, kind, bool(new_kind), only_chips)
     if kind.key == "pixels":
-        layout.finish_request = partial(_finish_strip, layout)
+        layout.finish_request = _finish_strip
         if light_id and whole_split(board, light_id):
             layout.add_switch_below(kind.key, KEEP_EQUAL)
     return layout
@@ -243,6 +244,9 @@ def _current_kind(board: BoardConfig, light_id: str) -> LightKind:
 
 
 def _output_labels(board: BoardConfig, chips: list[str], light_id: str | None) -> dict[str, str]:
+    """The light's own chips come first, and the many outputs of addressable strips last."""
+    own = board.chips_of(light_id)
+    chips = sorted(chips, key=lambda key: (key not in own, board.type_of_chip(key).strip))
     return {output: board.output_label(output) for output in board.free_outputs(chips, light_id)}
 
 
@@ -304,18 +308,33 @@ def _outputs_for_new_kind(
     return outputs + (next_free_outputs(board, own_chips_first, missing) if missing > 0 else [])
 
 
-def _finish_strip(layout: FormLayout, board: BoardConfig, request: Json, user_input: Json) -> Json:
-    """Write the strip's new pixels in their shortest form, and fit its segments to their number."""
+def _finish_strip(board: BoardConfig, request: Json, user_input: Json) -> Json:
+    """Fit the strip's segments to its new pixels, and take those from any light that has them."""
     ((light_id, changes),) = request[LIGHTS].items()
-    if not (pixels := plain_pixels(board, changes.get("pixels", []))):
+    if not (pixels := plain_pixels(changes.get("pixels", []))):
         return request
-    patches = {light_id: changes | {"pixels": compact_pixels(board.chip_pixels, pixels)}}
-    if layout.entry_id:
-        keep_equal = user_input.get(KEEP_EQUAL, False)
-        if segments := fitted_segments(board, light_id, range(len(pixels)), keep_equal):
-            layout.notes.append("segments_fitted")
-        patches |= segments
+    keep_equal = user_input.get(KEEP_EQUAL, False)
+    outputs = (output for pixel in pixels for output in pixel)
+    taken = [output for output in outputs if board.outputs.get(output) not in (None, light_id)]
+    patches = without_outputs(board, taken, keep_equal)
+    if light_id in board.entries[LIGHTS]:
+        patches |= fitted_segments(
+            board, light_id, _old_indexes(board, light_id, pixels), keep_equal
+        )
     return with_light_changes(board, request, patches)
+
+
+def _old_indexes(board: BoardConfig, strip_id: str, pixels: list[Pixel]) -> Sequence[int | None]:
+    """Segments stay on their LEDs if the strip only grows or shrinks. Else they keep their numbers.
+
+    So they turn round with a strip that is reversed, and follow one that moves to other outputs.
+    """
+    old = plain_pixels(board.entries[LIGHTS][strip_id].get("pixels", []))
+    places = {pixel[0]: index for index, pixel in enumerate(old)}
+    indexes = [places.get(pixel[0]) for pixel in pixels]
+    kept = [index for index in indexes if index is not None]
+    is_in_order = bool(kept) and kept == sorted(kept)
+    return indexes if is_in_order and len(pixels) != len(old) else range(len(pixels))
 
 
 def _expand_to_light_per_led(

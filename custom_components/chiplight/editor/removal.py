@@ -62,6 +62,20 @@ def removal_labels(board: BoardConfig, list_name: str) -> dict[str, str]:
     return labels
 
 
+def titles_not_in_labels(
+    board: BoardConfig, list_name: str, entry_ids: Collection[str]
+) -> list[str]:
+    """The groups that go only if these entries go together, so that no single label names them."""
+    titles = removed_titles(board, removal_request(board, list_name, entry_ids))
+    titles = {
+        key: title for key, title in titles.items() if "group" in board.entries[key[0]][key[1]]
+    }
+    for entry_id in entry_ids if titles else ():
+        for key in removed_titles(board, removal_request(board, list_name, [entry_id])):
+            titles.pop(key, None)
+    return list(titles.values())
+
+
 def _without_lights(entries: Json, key: str, removed: Collection[str]) -> Json:
     """A patch for each entry that lists a removed light under `key`."""
     patch: Json = {}

@@ -24,8 +24,8 @@ from ..editor.display_form import display_layout
 from ..editor.effect_forms import effect_layout, palette_layout
 from ..editor.layout import FormLayout
 from ..editor.light_form import light_layout, splittable_strips
-from ..editor.removal import removal_labels, removal_request
-from ..formatting import escape_markdown
+from ..editor.removal import removal_labels, removal_request, titles_not_in_labels
+from ..formatting import escape_markdown, shorten
 from .base import FormErrors
 from .chip_steps import ChipSteps
 from .find_step import FindStep
@@ -51,7 +51,7 @@ class ChiplightOptionsFlow(ChipSteps, FindStep, LightAndDisplaySteps, SensorAndP
         await self._fetch_config()
         board = self._board
         self._new_chips = ()
-        self._notes = board.notes
+        self._notes = [*board.notes, *self._offline_notes()]
         is_first_step, self._is_first_step = self._is_first_step, False
         if is_first_step and not any(board.entries.values()):
             return await self.async_step_add_chip()
@@ -111,13 +111,22 @@ class ChiplightOptionsFlow(ChipSteps, FindStep, LightAndDisplaySteps, SensorAndP
             return self._show_remove_form()
         self._ids_to_remove = user_input.get(self._list_name, [])
         patches = removal_request(self._board, self._list_name, self._ids_to_remove)
+        groups = titles_not_in_labels(self._board, self._list_name, self._ids_to_remove)
+        names = escape_markdown(", ".join(groups))
+        details = names and self._wording.common("also_removed", names=names)
         # A chip that stays in the wiring would get the data of the one that takes its position.
         if moved := [chip_id for chip_id, change in patches.get(CHIPS, {}).items() if change]:
-            options = ["remove_now", CHIPS]
-            return self._show_menu("shorten_chain", options, names=self._bold_titles(CHIPS, moved))
+            names = self._bold_titles(CHIPS, moved)
+            return self._show_menu(
+                "shorten_chain", ["remove_now", CHIPS], names=names, details=details
+            )
+        if groups:
+            return self._show_menu(
+                "remove_groups", ["remove_now", self._list_name], details=details
+            )
         return await self.async_step_remove_now()
 
-    async_step_shorten_chain = async_step_remove
+    async_step_shorten_chain = async_step_remove_groups = async_step_remove
 
     async def async_step_remove_now(self, user_input: Json | None = None) -> ConfigFlowResult:
         patches = removal_request(self._board, self._list_name, self._ids_to_remove)
@@ -160,6 +169,11 @@ class ChiplightOptionsFlow(ChipSteps, FindStep, LightAndDisplaySteps, SensorAndP
         }
         shown = (option for option, is_shown in options.items() if is_shown)
         return self._show_menu(list_name, shown, entries=board.markdown_list(list_name))
+
+    def _offline_notes(self) -> list[str]:
+        faults = health.faults if (health := self._bridge.health) else []
+        titles = [self._board.title(CHIPS, each.chip) for each in faults if each.kind == "offline"]
+        return [self._wording.common("offline", names=", ".join(shorten(titles)))] if titles else []
 
     def _show_remove_form(self, errors: FormErrors | None = None) -> ConfigFlowResult:
         labels = removal_labels(self._board, self._list_name)
