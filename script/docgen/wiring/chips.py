@@ -334,7 +334,7 @@ def _ws2812() -> Circuit:
             Net(Role.DATA, resistor.end, strip["DIN"]),
         ],
         [
-            "The strip's arrows point away from DIN. A stripe marks the big capacitor's ground.",
+            "The strip's arrows point away from DIN. The big capacitor's minus leg goes to ground.",
             *_SHIFTER_NOTES,
         ],
     )
