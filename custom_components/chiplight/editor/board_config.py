@@ -14,7 +14,6 @@ from ..bridge import Bridge
 from ..compat import vol
 from ..const import Json
 from ..errors import BridgeError
-from ..formatting import escape_markdown, shorten
 from ..readings import chosen_entities
 from . import legacy_chip_types
 
@@ -27,7 +26,6 @@ PAGES = "pages"
 # An id may have 48 characters and a name 100. These limits leave room for a number at the end.
 _MAX_ID_STEM_LENGTH = 40
 _MAX_NAME_STEM_LENGTH = 95
-_MAX_DETAILS = 4
 _STRIP_COLOURS = {"r": "red", "g": "green", "b": "blue", "w": "white"}
 _FIELDS = [{"key": str, "kind": str}]
 _REPLY_SCHEMA = vol.Schema(
@@ -189,7 +187,7 @@ class BoardConfig:
         for output, light_id in self.outputs.items():
             self.chip_outputs.setdefault(chip_of(output), []).append(output)
             self._light_outputs.setdefault(light_id, []).append(output)
-        self._chip_labels = self.labels(CHIPS)
+        self.chip_labels = self.labels(CHIPS)
         self.chip_pixels: dict[str, list[list[str]]] = reply.get("pixels", {})
         """The pixels that a chip's id stands for in a strip. Empty if the bridge has no ranges."""
         self.display_chips: list[str] = reply["lcds"]
@@ -264,8 +262,8 @@ class BoardConfig:
         chip_id, _, pin = output.partition(".")
         if self.type_of_chip(chip_id).strip and pin[0] in _STRIP_COLOURS and pin[1:].isdigit():
             place = f"pixel {int(pin[1:]) + 1}, {_STRIP_COLOURS[pin[0]]}"
-            return f"{self._chip_labels[chip_id]}: {place}"
-        return f"{self._chip_labels[chip_id]}: {pin.upper()}"
+            return f"{self.chip_labels[chip_id]}: {place}"
+        return f"{self.chip_labels[chip_id]}: {pin.upper()}"
 
     def free_outputs(self, chip_ids: Iterable[str], light_id: str | None = None) -> list[str]:
         """The outputs of these chips that are unused, or are used by this light."""
@@ -357,58 +355,5 @@ class BoardConfig:
         candidates = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
         return next(entry_id for entry_id in candidates if entry_id not in taken)
 
-    def markdown_list(self, list_name: str) -> str:
-        """A bullet for each entry of a list."""
-        lines = []
-        for entry_id, label in self.labels(list_name).items():
-            details = shorten(self._details(list_name, entry_id), _MAX_DETAILS)
-            ending = f": {escape_markdown(', '.join(details))}" if details else ""
-            lines.append(f"- **{escape_markdown(label)}**{ending}")
-        return "\n".join(lines)
-
     def _titles(self, list_name: str) -> set[str]:
         return {self.title(list_name, entry_id) for entry_id in self.entries[list_name]}
-
-    def _details(self, list_name: str, entry_id: str) -> list[str]:
-        """What the entry is connected to. The checks of type leave out the values of secrets."""
-        entry = self.entries[list_name][entry_id]
-        if list_name == CHIPS:
-            chip_type, details = self.type_of(entry), [entry["type"].upper()]
-            if isinstance(node := entry.get(chip_type.bus_key), str):
-                details.append(node)
-            elif isinstance(channels := entry.get("channels"), list):
-                details += [channel for channel in channels if isinstance(channel, str)]
-            if isinstance(place := chip_type.setting(entry, chip_type.place), str | int):
-                details.append(f"{chip_type.place} {place}")
-            return details
-        if list_name == LIGHTS:
-            return self._light_details(entry_id, entry)
-        details = [self.title(CHIPS, entry["chip"])] if isinstance(entry.get("chip"), str) else []
-        if entity_name := self.entity_names.get(str(entry.get("reading"))):
-            details.append(entity_name)
-        return details
-
-    def _part_of_strip(self, light_id: str) -> tuple[int, int] | None:
-        """The first and last pixel, counted from 1, of a light on part of an addressable strip."""
-        chip_id, *others = self.chips_of(light_id)
-        if others or not self.type_of_chip(chip_id).strip:
-            return None
-        pixels = self.chip_pixels[chip_id]
-        own = [n for n, pixel in enumerate(pixels, 1) if self.outputs[pixel[0]] == light_id]
-        is_row = len(own) == self.pixel_count(light_id) and own[-1] - own[0] + 1 == len(own)
-        return (own[0], own[-1]) if is_row and len(own) < len(pixels) else None
-
-    def _light_details(self, light_id: str, light: Json) -> list[str]:
-        if "group" in light:
-            return [self.title(LIGHTS, key) for key in light["group"] if isinstance(key, str)]
-        if "segment" in light and not contains_secret(light["segment"]):
-            first, last = self.segment_ends(light_id)
-            pixels = f"pixel {first}" if first == last else f"pixels {first} to {last}"
-            return [f"{pixels} of {self.title(LIGHTS, light['segment']['of'])}"]
-        if "pixels" in light and not contains_secret(light["pixels"]):
-            count = self.pixel_count(light_id)
-            first_chip, *others = (self._chip_labels[key] for key in self.chips_of(light_id))
-            if ends := self._part_of_strip(light_id):
-                return [f"pixels {ends[0]} to {ends[1]} of {first_chip}"]
-            return [f"{count} {'pixel' if count == 1 else 'pixels'} on {first_chip}", *others]
-        return list(map(self.output_label, self.outputs_of(light_id)[: _MAX_DETAILS + 1]))

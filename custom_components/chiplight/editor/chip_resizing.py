@@ -1,6 +1,7 @@
 """Keeps lights and displays in step with a chip that gains or loses modules, pixels or channels."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 from ..const import Json
 from .board_config import CHIPS, DISPLAYS, LIGHTS, BoardConfig, contains_secret
@@ -88,9 +89,7 @@ def _lights_for_length(board: BoardConfig, chip_id: str, length: int, keep_equal
     if not pixels and set(board.outputs_of(last_id)).issuperset(outputs):
         return {}
     if length < len(old):
-        return without_outputs(
-            board, {each for pixel in old[length:] for each in pixel}, keep_equal
-        )
+        return without_outputs(board, chain(*old[length:]), keep_equal)
     if last_id is None or old[-1] not in pixels:
         return {}
     # The light at the strip's end gets the new pixels.

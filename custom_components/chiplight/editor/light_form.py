@@ -318,9 +318,8 @@ def _finish_strip(board: BoardConfig, request: Json, user_input: Json) -> Json:
     taken = [output for output in outputs if board.outputs.get(output) not in (None, light_id)]
     patches = without_outputs(board, taken, keep_equal)
     if light_id in board.entries[LIGHTS]:
-        patches |= fitted_segments(
-            board, light_id, _old_indexes(board, light_id, pixels), keep_equal
-        )
+        old_indexes = _old_indexes(board, light_id, pixels)
+        patches |= fitted_segments(board, light_id, old_indexes, keep_equal)
     return with_light_changes(board, request, patches)
 
 

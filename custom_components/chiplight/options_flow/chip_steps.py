@@ -10,6 +10,7 @@ from ..editor.board_config import CHIPS
 from ..editor.bus_slots import chips_by_node, moves_to_fit, patches_for_moves, possible_moves
 from ..editor.chip_form import has_room_for, new_chip, new_chip_layout
 from ..editor.controls import select_selector
+from ..editor.entry_list import markdown_list
 from ..formatting import escape_markdown, escape_values, shorten
 from .base import BaseOptionsFlow, FormErrors
 
@@ -50,7 +51,7 @@ class ChipSteps(BaseOptionsFlow):
             subject=self._type_name.upper(),
             needs=escape_markdown(board.type_of(chip).needs),
             gating=self._gating_advice(chip),
-            entries=board.markdown_list(CHIPS),
+            entries=markdown_list(board, CHIPS),
         )
 
     async def async_step_chip_anyway(self, user_input: Json | None = None) -> ConfigFlowResult:

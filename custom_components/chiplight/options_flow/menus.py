@@ -22,6 +22,7 @@ from ..editor.chip_form import chip_layout
 from ..editor.controls import select_selector
 from ..editor.display_form import display_layout
 from ..editor.effect_forms import effect_layout, palette_layout
+from ..editor.entry_list import markdown_list
 from ..editor.layout import FormLayout
 from ..editor.light_form import light_layout, splittable_strips
 from ..editor.removal import removal_labels, removal_request, titles_not_in_labels
@@ -168,7 +169,7 @@ class ChiplightOptionsFlow(ChipSteps, FindStep, LightAndDisplaySteps, SensorAndP
             "init": True,
         }
         shown = (option for option, is_shown in options.items() if is_shown)
-        return self._show_menu(list_name, shown, entries=board.markdown_list(list_name))
+        return self._show_menu(list_name, shown, entries=markdown_list(board, list_name))
 
     def _offline_notes(self) -> list[str]:
         faults = health.faults if (health := self._bridge.health) else []
