@@ -27,6 +27,10 @@ def shorten(items: Iterable[str], max_items: int = 6) -> list[str]:
     return [*all_items[:max_items], "…"] if len(all_items) > max_items else all_items
 
 
+def pixel_span(first: int, last: int) -> str:
+    return f"pixel {first}" if first == last else f"pixels {first} to {last}"
+
+
 @dataclass(frozen=True)
 class Unit:
     """A unit that the user sees. The bridge itself uses seconds, and fractions from 0 to 1."""

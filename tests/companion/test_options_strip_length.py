@@ -31,7 +31,7 @@ async def layout(hall):
 async def test_a_strip_that_was_entered_too_long_stays_split_equally(hall, form, field):
     dialog = await (await start(hall, THIRDS)).open(*form)
     question = await dialog.submit_and_confirm(**{field: 30})
-    assert "**b** gets the pixels 20\N{EN DASH}11, instead of 40\N{EN DASH}21." in question
+    assert "**b** will be pixels 20 to 11 of its strip, instead of pixels 40 to 21." in question
     assert await layout(hall) == (30, {"a": "0-9", "b": "19-10", "c": "20-29"})
 
 
@@ -74,6 +74,7 @@ async def test_a_segment_beyond_the_new_end_goes_only_after_a_question(hall, for
     assert "keep_equal" not in dialog.fields
     await dialog.submit(**{field: 30})
     assert r"removes **tip\, tips** from the board" in dialog.text
+    assert "**all** keeps only 1 of its members." in dialog.text
     assert hall.received("config_set") == []
     await dialog.choose("save_edit")
     assert await layout(hall) == (30, {"mid": "29-20"})
@@ -94,6 +95,7 @@ async def test_lights_that_share_a_strip_lose_the_pixels_that_are_gone(hall):
     dialog = await (await start(hall, {"end": "20-39"}, "tape.0-39", others + streams)).open(*CHIP)
     await dialog.submit(pixels=30)
     assert r"removes **spot\, rest** from the board" in dialog.text
+    assert "The live streams lose **rest**." in dialog.text
     await dialog.choose("save_edit")
     assert await layout(hall) == (30, {"end": "20-29"})
     config = await hall.config()
@@ -123,13 +125,29 @@ async def test_a_longer_light_moves_its_border_with_the_next_one(hall):
         "rest": {"pixels": ["tape.45-59"]},
         "tip": {"segment": {"of": "rest", "pixels": "10-14"}},
     }
-    assert "- **rest**: pixels 46 to 60 of tape" in dialog.text
-    assert "your sender needs a new number of pixels" in dialog.text
+    assert "port **4048**, **45** pixels" in dialog.text
+    assert "A light that gets a stream has changed" in dialog.text
+    assert "- **rest**: pixels 46 to 60 of tape" in (await dialog.open("lights")).text
+
+
+@pytest.mark.parametrize(
+    ("answers", "pixels", "is_gap_told"),
+    [
+        ({"start": 16}, "15-29", False),
+        ({"start": 26}, "25-29", True),
+        ({"start": 51}, "50-59", True),
+    ],
+)
+async def test_a_new_first_led_leaves_the_last_where_it_is(hall, answers, pixels, is_gap_told):
+    dialog = await (await start(hall, {}, "tape.20-29")).open(*LIGHT)
+    await dialog.submit(**answers)
+    assert f"[tape.{pixels}]" in hall.file.read_text()
+    assert ("stay dark" in dialog.text) is is_gap_told
 
 
 async def test_the_second_light_keeps_its_simple_form_after_a_gap_and_can_start_earlier(hall):
     dialog = await (await two_lights(hall)).open(*LIGHT)
-    await (await dialog.submit(count=30)).choose("edit", {"lights": "rest"})
+    await (await dialog.submit(count=30)).open("lights", "edit", {"lights": "rest"})
     assert (dialog.shown("start"), dialog.shown("count")) == (41, None)
     question = await dialog.submit_and_confirm(start=26)
     assert "**bar** gets 25 pixels, instead of 30." in question

@@ -38,6 +38,7 @@ class Edit:
     """The patches by list, with the changes that follow for other entries."""
     to_confirm: str
     """Markdown about what the user may not expect. If there is none, the edit is saved at once."""
+    changes_a_stream: bool
 
 
 class EntryForm:
@@ -82,9 +83,8 @@ class EntryForm:
         _check_names(board, self.patched_list, request[self.patched_list])
         own = {(self.patched_list, entry_id) for entry_id in patch or ()}
         paragraphs += side_effects(board, self._wording, request, own)
-        if changes_a_stream(board, request):
-            self.layout.notes.append("stream_changed")
-        return Edit(patch, with_compact_pixels(board, request), "\n\n".join(paragraphs))
+        compact = with_compact_pixels(board, request)
+        return Edit(patch, compact, "\n\n".join(paragraphs), changes_a_stream(board, request))
 
     def _patch(self, board: BoardConfig, user_input: Json) -> Json | None:
         """A merge patch for the list, with only the user's changes."""

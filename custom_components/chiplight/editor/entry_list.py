@@ -1,7 +1,7 @@
 """The list of entries that a menu shows, each with what it is connected to."""
 
 from ..const import Json
-from ..formatting import escape_markdown, shorten
+from ..formatting import escape_markdown, pixel_span, shorten
 from .board_config import CHIPS, LIGHTS, BoardConfig, contains_secret
 
 _MAX_DETAILS = 4
@@ -52,13 +52,12 @@ def _light_details(board: BoardConfig, light_id: str, light: Json) -> list[str]:
     if "group" in light:
         return [board.title(LIGHTS, key) for key in light["group"] if isinstance(key, str)]
     if "segment" in light and not contains_secret(light["segment"]):
-        first, last = board.segment_ends(light_id)
-        pixels = f"pixel {first}" if first == last else f"pixels {first} to {last}"
+        pixels = pixel_span(*board.segment_ends(light_id))
         return [f"{pixels} of {board.title(LIGHTS, light['segment']['of'])}"]
     if "pixels" in light and not contains_secret(light["pixels"]):
         count = board.pixel_count(light_id)
         first_chip, *others = (board.chip_labels[key] for key in board.chips_of(light_id))
         if ends := _part_of_strip(board, light_id):
-            return [f"pixels {ends[0]} to {ends[1]} of {first_chip}"]
+            return [f"{pixel_span(*ends)} of {first_chip}"]
         return [f"{count} {'pixel' if count == 1 else 'pixels'} on {first_chip}", *others]
     return list(map(board.output_label, board.outputs_of(light_id)[: _MAX_DETAILS + 1]))

@@ -53,11 +53,14 @@ def simple_strip_control(
         if chips[0] != selection.chips[0] and start == selection.start:
             start = None
         chosen = PixelSelection(chips, pixel_type, _whole(count), reverse, _whole(start))
-        if count and count == selection.count:
-            # The user has left the count alone, so a strip that has less room gets shorter.
+        if selection.count and count == selection.count:
+            # The user has left the count alone. So a new start leaves the strip's end where it
+            # is, and a strip that has less room gets shorter.
+            shift = chosen.start - selection.start if chosen.start and selection.start else 0
+            wanted = selection.count - shift if shift < selection.count else selection.count
             usual, further = chosen.candidates(board, light_id)
             room = len(usual + further if chips == selection.chips else usual)
-            chosen = replace(chosen, count=min(int(count), room))
+            chosen = replace(chosen, count=min(wanted, room))
         return without_single_lists(chosen.pixels(board, light_id, may_take=True))
 
     widgets = chips_and_count_widgets(board, chip_ids, selection)

@@ -7,7 +7,7 @@ from itertools import batched, chain, repeat
 from typing import Any
 
 from ..const import Json
-from .board_config import LIGHTS, BoardConfig, contains_secret
+from .board_config import LIGHTS, BoardConfig, chip_of, contains_secret
 from .controls import Control, Widget, control_without_key, select_selector
 from .layout import ADVANCED, TOP, FormLayout
 from .light_controls import (
@@ -125,7 +125,7 @@ def light_layout(
     layout.add_fields(board, fields, _SECTIONS, skipped_keys)
     _add_output_controls(layout, board, kind, bool(new_kind), only_chips)
     if kind.key == "pixels":
-        layout.finish_request = _finish_strip
+        layout.finish_request = partial(_finish_strip, layout)
         if light_id and whole_split(board, light_id):
             layout.add_switch_below(kind.key, KEEP_EQUAL)
     return layout
@@ -308,13 +308,16 @@ def _outputs_for_new_kind(
     return outputs + (next_free_outputs(board, own_chips_first, missing) if missing > 0 else [])
 
 
-def _finish_strip(board: BoardConfig, request: Json, user_input: Json) -> Json:
+def _finish_strip(layout: FormLayout, board: BoardConfig, request: Json, user_input: Json) -> Json:
     """Fit the strip's segments to its new pixels, and take those from any light that has them."""
     ((light_id, changes),) = request[LIGHTS].items()
     if not (pixels := plain_pixels(changes.get("pixels", []))):
         return request
     keep_equal = user_input.get(KEEP_EQUAL, False)
-    outputs = (output for pixel in pixels for output in pixel)
+    outputs = {output for pixel in pixels for output in pixel}
+    freed = (output for output in board.outputs_of(light_id) if output not in outputs)
+    if any(board.type_of_chip(chip_of(output)).strip for output in freed):
+        layout.notes.append("pixels_freed")
     taken = [output for output in outputs if board.outputs.get(output) not in (None, light_id)]
     patches = without_outputs(board, taken, keep_equal)
     if light_id in board.entries[LIGHTS]:

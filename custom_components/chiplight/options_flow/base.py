@@ -11,7 +11,7 @@ from homeassistant.data_entry_flow import AbortFlow
 from ..bridge import Bridge, get_loaded_bridge
 from ..compat import vol
 from ..const import CONF_NODE, Json
-from ..editor.board_config import BoardConfig
+from ..editor.board_config import STREAMS, BoardConfig
 from ..editor.controls import InputError
 from ..editor.entry_form import BACK, Edit, EntryForm
 from ..editor.layout import FormLayout
@@ -137,6 +137,10 @@ class BaseOptionsFlow(OptionsFlow, ABC):
             return self._show_entry_form(errors)
         self._store_entities(form.layout.chosen_entities)
         self._notes = [*map(self._wording.common, form.layout.notes), *self._notes]
+        if edit.changes_a_stream:
+            # That step shows the numbers that the sender needs now.
+            self._notes = [self._wording.common("stream_changed"), *self._notes]
+            return await self._step_after_save(STREAMS, [])
         known = self._board.entries.get(form.patched_list, {})
         added_ids = [entry_id for entry_id in edit.patch or () if entry_id not in known]
         return await self._step_after_save(form.layout.list_name, added_ids)
