@@ -161,7 +161,7 @@ def shorten_the_strip(daemon, user):
     user.sees("gets 30 pixels, instead of 60")
     user.save_screenshot("confirm")
     user.choose("Save")
-    user.sees("A chip drives LEDs or a display")
+    user.sees("address 127.0.0.1, port 4048, 30 pixels")
     lights = daemon.request("config_get")["data"]["lights"].values()
     assert [each["segment"]["pixels"] for each in lights if "segment" in each] == ["0-19", "20-29"]
 
