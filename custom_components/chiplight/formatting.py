@@ -5,6 +5,7 @@ import string
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+_MAX_ITEMS = 6
 _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
 
 
@@ -21,10 +22,14 @@ def block_quotes(texts: Iterable[str]) -> str:
     return "\n\n".join(f"> {escape_markdown(text)}" for text in texts)
 
 
-def shorten(items: Iterable[str], max_items: int = 6) -> list[str]:
+def shorten(items: Iterable[str], max_items: int = _MAX_ITEMS) -> list[str]:
     """The first items, followed by "…" if there are more."""
     all_items = list(items)
     return [*all_items[:max_items], "…"] if len(all_items) > max_items else all_items
+
+
+def markdown_names(names: Iterable[str], max_items: int = _MAX_ITEMS) -> str:
+    return escape_markdown(", ".join(shorten(names, max_items)))
 
 
 def pixel_span(first: int, last: int) -> str:

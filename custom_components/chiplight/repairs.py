@@ -12,7 +12,7 @@ from .bridge import get_loaded_bridge
 from .const import DOMAIN, Json
 from .devices import switched_loads
 from .errors import BridgeError
-from .formatting import escape_markdown, shorten
+from .formatting import markdown_names, shorten
 from .selftest import async_self_test
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class LedTestFlow(RepairsFlow):
                 language = self.hass.config.language
                 translations = await async_get_translations(self.hass, language, "common", [DOMAIN])
                 text = translations[f"component.{DOMAIN}.common.switched"]
-                return text.format(loads=escape_markdown(", ".join(shorten(loads))))
+                return text.format(loads=markdown_names(loads))
         return ""
 
 

@@ -78,4 +78,4 @@ def _spare_choices(
         chips = set(map(chip_of, owners))
         options = sorted(option_labels(widget), key=lambda output: chip_of(output) not in chips)
         candidates = [*candidates, *chain(*map(_initial, widgets)), *options]
-    return (choice for choice in candidates if choice not in owners)
+    yield from (choice for choice in candidates if choice not in owners)

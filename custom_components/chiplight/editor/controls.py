@@ -10,7 +10,7 @@ from ..compat import vol
 from ..const import Json
 from ..formatting import PERCENT, Unit
 from ..slope import SLOPE_UNITS
-from .board_config import CHIPS, LIGHTS, BoardConfig
+from .board_config import LIGHTS, BoardConfig
 
 PIN_KINDS = ("gpio", "pwm")
 
@@ -205,7 +205,7 @@ def _build_bus_or_pin(board: BoardConfig, field: Json, value: Any) -> _BuiltFiel
 
 
 def _build_display_chip(board: BoardConfig, field: Json, value: Any) -> _BuiltField:
-    labels = board.labels(CHIPS)
+    labels = board.chip_labels
     return select_selector({chip: labels[chip] for chip in field["options"]}), value, unchanged
 
 

@@ -12,7 +12,7 @@ from homeassistant.helpers import selector
 from ..compat import vol
 from ..const import Json
 from ..errors import ConfigProblem
-from ..formatting import escape_markdown, shorten
+from ..formatting import escape_markdown, markdown_names
 from .board_config import STREAMS, BoardConfig, contains_secret
 from .conflicts import chosen_twice, option_labels, without_conflicts
 from .controls import Control, InputError, NumberBox, Widget
@@ -158,7 +158,7 @@ class EntryForm:
         labels = {key: text for _, widget in inputs for key, text in option_labels(widget).items()}
 
         def listed(keys: Iterable[str]) -> str:
-            return escape_markdown(", ".join(shorten(labels.get(key, key) for key in keys)))
+            return markdown_names(labels.get(key, key) for key in keys)
 
         lines = []
         for section_name, widget in inputs:

@@ -8,7 +8,7 @@ from typing import Any
 from homeassistant.helpers import selector
 
 from ..const import Json
-from .board_config import CHIPS, LIGHTS, BoardConfig
+from .board_config import LIGHTS, BoardConfig
 from .controls import (
     Control,
     InputError,
@@ -26,7 +26,7 @@ _MAX_EQUAL_SEGMENTS = 64
 def chips_and_count_widgets(
     board: BoardConfig, chip_ids: Sequence[str], selection: PixelSelection
 ) -> list[Widget]:
-    labels = board.labels(CHIPS)
+    labels = board.chip_labels
     chips = select_selector({chip_id: labels[chip_id] for chip_id in chip_ids}, multiple=True)
     return [
         Widget("chips", chips, selection.chips, required=True),

@@ -309,7 +309,7 @@ def _outputs_for_new_kind(
 
 
 def _finish_strip(layout: FormLayout, board: BoardConfig, request: Json, user_input: Json) -> Json:
-    """Fit the strip's segments to its new pixels, and take those from any light that has them."""
+    """Fit the strip's segments to its new pixels, and take these pixels from other lights."""
     ((light_id, changes),) = request[LIGHTS].items()
     if not (pixels := plain_pixels(changes.get("pixels", []))):
         return request

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from ..const import Json
-from ..formatting import escape_markdown, pixel_span, shorten
+from ..formatting import escape_markdown, markdown_names, pixel_span, shorten
 from .board_config import DISPLAYS, LIGHTS, BoardConfig, ends_of_range
 from .removal import removed_titles
 from .wording import Wording
@@ -17,8 +17,7 @@ def side_effects(
 ) -> Iterator[str]:
     """Paragraphs of Markdown. `own` has the list and the id of each entry that the form sets."""
     if removed := removed_titles(board, request):
-        titles = escape_markdown(", ".join(shorten(removed.values(), _MAX_ENTRIES)))
-        yield wording.common("also_removed", names=titles)
+        yield wording.common("also_removed", names=markdown_names(removed.values(), _MAX_ENTRIES))
     lines = [
         f"**{escape_markdown(board.title(list_name, key))}** {wording.common(text, **numbers)}"
         for list_name, describe in ((LIGHTS, _light_changes), (DISPLAYS, _display_changes))
@@ -52,8 +51,8 @@ def _light_changes(board: BoardConfig, light_id: str, patch: Json) -> Iterator[t
         yield "fewer_members", {"new": len(patch["group"])}
     elif "pixels" in patch and len(patch["pixels"]) != board.pixel_count(light_id):
         yield "new_length", {"new": len(patch["pixels"]), "old": board.pixel_count(light_id)}
-    elif _count(list(patch.values())) < len(board.outputs_of(light_id)):
-        yield "fewer_outputs", {"new": _count(list(patch.values()))}
+    elif (outputs := _count_outputs(list(patch.values()))) < len(board.outputs_of(light_id)):
+        yield "fewer_outputs", {"new": outputs}
 
 
 def _display_changes(
@@ -63,5 +62,5 @@ def _display_changes(
         yield "new_digits", {"new": digits}
 
 
-def _count(outputs: Any) -> int:
-    return sum(map(_count, outputs)) if isinstance(outputs, list) else 1
+def _count_outputs(outputs: Any) -> int:
+    return sum(map(_count_outputs, outputs)) if isinstance(outputs, list) else 1

@@ -6,7 +6,7 @@ from homeassistant.config_entries import ConfigFlowResult
 
 from ..compat import vol
 from ..const import Json
-from ..editor.board_config import CHIPS, LIGHTS
+from ..editor.board_config import LIGHTS
 from ..editor.controls import positive_int_selector, select_selector
 from ..editor.entry_form import BACK, BACK_SWITCH
 from ..formatting import shorten
@@ -57,7 +57,7 @@ class FindStep(BaseOptionsFlow):
             names = ", ".join(shorten(titles, _MAX_NAMES_IN_LABEL))
             return f"{label} ({names})" if names else label
 
-        labels, chip_labels = {}, board.labels(CHIPS)
+        labels, chip_labels = {}, board.chip_labels
         for chip_id, outputs in board.chip_outputs.items():
             if chip_id in strips:
                 label = self._wording.common("whole_strip", chip=chip_labels[chip_id])

@@ -33,7 +33,7 @@ from ..editor.streams_form import (
     streams_layout,
 )
 from ..errors import BridgeError
-from ..formatting import escape_markdown, escape_values, shorten
+from ..formatting import escape_markdown, escape_values, markdown_names, shorten
 from ..selftest import async_self_test
 from .base import BaseOptionsFlow
 
@@ -117,7 +117,7 @@ class LightAndDisplaySteps(BaseOptionsFlow):
             return await self.async_step_no_lcd()
         if len(chips) == 1:
             return await self.async_step_add_display({"chip": chips[0]})
-        labels = board.labels(CHIPS)
+        labels = board.chip_labels
         picker = select_selector({chip_id: labels[chip_id] for chip_id in chips}, mode="list")
         return self._show_form("add_display", {vol.Optional("chip"): picker}, last_step=False)
 
@@ -145,8 +145,7 @@ class LightAndDisplaySteps(BaseOptionsFlow):
     async def async_step_self_test(self, user_input: Json | None = None) -> ConfigFlowResult:
         """Ask before the test if it would switch on/off loads, because those may not be LEDs."""
         if loads := self._on_off_loads():
-            names = escape_markdown(", ".join(shorten(loads)))
-            return self._show_menu("self_test", ["run_test", "init"], loads=names)
+            return self._show_menu("self_test", ["run_test", "init"], loads=markdown_names(loads))
         return await self.async_step_run_test()
 
     async_step_light_up = async_step_self_test

@@ -31,7 +31,6 @@ from chiplight.cli.commands.init.draft import (
 from chiplight.cli.prompts import YES_OR_NO, NoAnswerError, ask_until_valid, say
 from chiplight.config.schema import values
 from chiplight.config.schema.chips import CHIP_KEYS
-from chiplight.config.schema.values import split_host_port
 from chiplight.lights.spec import RGB
 
 _NONE = "none"
@@ -48,7 +47,7 @@ def ask_broker(draft: ConfigDraft, take_password: Callable[[], None]) -> None:
     old, draft.mqtt = draft.mqtt, {}
     mqtt = draft.mqtt
     address = _ask_text("The MQTT broker's name or address", _check_address, old.get("host"))
-    mqtt["host"], typed_port = split_host_port(address)
+    mqtt["host"], typed_port = values.split_host_port(address)
     if ask_yes_or_no("Does it use TLS?", "tls" in old):
         mqtt["tls"] = _ask_tls_files(old.get("tls", {}))
     default_port = str(draft.validate_broker(Path()).port)
@@ -62,7 +61,7 @@ def ask_broker(draft: ConfigDraft, take_password: Callable[[], None]) -> None:
 
 
 def _check_address(typed: str) -> None:
-    host, port = split_host_port(typed)
+    host, port = values.split_host_port(typed)
     try:
         values.host(host)
     except vol.Invalid:
